@@ -1,0 +1,1 @@
+"""txsim: a hardware-in-the-loop simulator for one-bit transmitters."""

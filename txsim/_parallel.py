@@ -1,0 +1,59 @@
+"""Runs independent batches on threads, and hands their results back in order."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any, TypeVar, cast
+
+from threadpoolctl import ThreadpoolController
+
+from txsim._checks import check_count
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+MAX_THREADS = 1024
+
+
+def thread_count(threads: int | None) -> int:
+    """The number asked for, or every core this process may use."""
+    if threads is not None:
+        check_count("threads", threads, 1, MAX_THREADS)
+        return threads
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def serial_blas() -> AbstractContextManager[object]:
+    """Hold BLAS to one thread: its rounding depends on how many it uses."""
+    return cast(AbstractContextManager[object], _blas_controller().limit(limits=1, user_api="blas"))
+
+
+@cache
+def _blas_controller() -> Any:
+    import scipy.linalg  # noqa: F401  (loads scipy's own BLAS, so the controller sees it)
+
+    return ThreadpoolController()
+
+
+def map_in_order(
+    work: Callable[[_Item], _Result], items: Iterable[_Item], threads: int | None = None
+) -> Generator[_Result, None, None]:
+    """Like `map`, with a bounded number of items in flight, so memory stays flat."""
+    workers = thread_count(threads)
+    pending: deque[Future[_Result]] = deque()
+    with serial_blas():
+        pool = ThreadPoolExecutor(workers)
+        try:
+            for item in items:
+                pending.append(pool.submit(work, item))
+                if len(pending) > 2 * workers:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)

@@ -1,0 +1,124 @@
+"""What every scheme provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from txsim._arrays import Floats
+from txsim._checks import check_count
+from txsim.errors import InputError
+from txsim.theory.jacobian import log_jacobian
+from txsim.waveform import Waveform
+
+
+class LocalDensity(NamedTuple):
+    """A log-density in the form that the annealing estimator calls millions of times.
+
+    `terms(times, first, last, parameters)` is compiled with numba. It takes one ordered block
+    inside the window, and returns the sum of at least those terms of the log-density that
+    depend on `times[first..last]`: −inf outside the support.
+    """
+
+    terms: Callable[[Floats, int, int, Floats], float]
+    parameters: Floats
+
+
+@dataclass(frozen=True)
+class Encoder(ABC):
+    """A deterministic, invertible map from N uniform numbers to N switching times.
+
+    All arrays have shape (blocks, N), and times are in Nyquist intervals. A scheme implements
+    `to_times`, `to_uniforms` and `to_log_density`; callers use `encode`, `decode` and
+    `log_density`, which check their input first.
+    """
+
+    block_length: int
+
+    name: ClassVar[str]
+    cyclic: ClassVar[bool] = False
+    invertible: ClassVar[bool] = True  # whether the filtered samples determine the times
+    max_block_length: ClassVar[int] = 8192
+
+    def __post_init__(self) -> None:
+        check_count(f"block_length of {self.name!r}", self.block_length, 1, self.max_block_length)
+
+    @abstractmethod
+    def to_times(self, uniforms: Floats) -> Floats: ...
+
+    @abstractmethod
+    def to_uniforms(self, times: Floats) -> Floats: ...
+
+    @abstractmethod
+    def to_log_density(self, times: Floats) -> Floats: ...
+
+    @property
+    def window(self) -> float:
+        """The time at which a block ends; every edge lies in [0, window]."""
+        return float(self.block_length)
+
+    def exact_entropy(self) -> float | None:
+        """h(Z) in nats per block, for a scheme that has a closed form."""
+        return None
+
+    def local_density(self) -> LocalDensity | None:
+        """The compiled density that the bracket needs; without it only the quick bound runs."""
+        return None
+
+    def encode(self, uniforms: ArrayLike) -> Floats:
+        """Map numbers in [0, 1] to switching times."""
+        values = self._as_blocks("uniforms", uniforms)
+        if values.size and not (values.min() >= 0.0 and values.max() <= 1.0):
+            raise InputError("uniforms must be numbers from 0 to 1, and not NaN")
+        return self.to_times(values)
+
+    def decode(self, times: ArrayLike) -> Floats:
+        """The inverse of `encode`."""
+        values = self._as_times(times)
+        if not self._in_window(values).all():
+            raise InputError(f"times must increase from 0 to at most {self.window:g} in each block")
+        return self.to_uniforms(values)
+
+    def log_density(self, times: ArrayLike) -> Floats:
+        """ln p(times) for each block, shape (blocks,); −inf outside the scheme's support."""
+        values = self._as_times(times)
+        inside = self._in_window(values)
+        result = np.full(len(values), -np.inf)
+        result[inside] = self.to_log_density(values[inside])
+        return result
+
+    def waveform(self, times: ArrayLike) -> Waveform:
+        """The ideal ±1 waveform that switches at `times`."""
+        return Waveform.alternating(
+            self._as_times(times), self.block_length, cyclic=self.cyclic, window=self.window
+        )
+
+    def log_volume(self, times: Floats) -> Floats:
+        """ln|det ∂z/∂u| for each block, in nats. Its mean is h(Z)."""
+        if (entropy := self.exact_entropy()) is not None:
+            return np.full(len(times), entropy)
+        return log_jacobian(times, cyclic=self.cyclic) - self.log_density(times)
+
+    def __call__(self, uniforms: ArrayLike) -> Waveform:
+        return self.waveform(self.encode(uniforms))
+
+    def _in_window(self, times: Floats) -> np.typing.NDArray[np.bool_]:
+        gaps = np.diff(times, axis=1, prepend=0.0, append=self.window)
+        return np.asarray((gaps >= 0).all(axis=1))
+
+    def _as_times(self, times: ArrayLike) -> Floats:
+        values = self._as_blocks("times", times)
+        if not np.isfinite(values).all():
+            raise InputError("times hold NaN or infinity: give finite numbers")
+        return values
+
+    def _as_blocks(self, name: str, given: ArrayLike) -> Floats:
+        values = np.ascontiguousarray(given, dtype=np.float64)
+        if values.ndim != 2 or values.shape[1] != self.block_length:
+            raise InputError(
+                f"{name} has shape {values.shape}: give an array (blocks, {self.block_length})"
+            )
+        return values

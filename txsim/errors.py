@@ -1,0 +1,15 @@
+"""The errors txsim raises on purpose. Each message is one line: the cause, then the fix."""
+
+__all__ = ["InputError", "RunError", "TxsimError"]
+
+
+class TxsimError(Exception):
+    """Base of every deliberate error."""
+
+
+class InputError(TxsimError, ValueError):
+    """The request was wrong. The command line exits with status 2."""
+
+
+class RunError(TxsimError, RuntimeError):
+    """A valid request failed while it ran. The command line exits with status 1."""

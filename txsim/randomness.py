@@ -1,0 +1,69 @@
+"""Seeded random numbers that can be drawn from any position, in any order."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from txsim._arrays import Floats
+from txsim._checks import check_count
+from txsim._jit import kernel
+
+__all__ = ["uniform_blocks"]
+
+MAX_SEED = 2**64 - 1
+_GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
+
+
+def uniform_blocks(
+    seed: int, blocks: int, block_length: int, *, first_block: int = 0, stream: int = 0
+) -> Floats:
+    """Numbers uniform on (0, 1), shape (blocks, block_length), the same on every platform.
+
+    Number i of a stream is ((w >> 12) + ½)/2⁵², where w is word i of `counter_words`.
+
+    >>> whole = uniform_blocks(seed=1, blocks=3, block_length=4)
+    >>> bool((uniform_blocks(1, 1, 4, first_block=2) == whole[2]).all())
+    True
+    """
+    check_count("blocks", blocks, 0, 2**40)
+    check_count("block_length", block_length, 1, 2**40)
+    words = counter_words(seed, blocks * block_length, first_block * block_length, stream)
+    return _to_unit_interval(words).reshape(blocks, block_length)
+
+
+def counter_words(seed: int, count: int, first: int = 0, stream: int = 0) -> NDArray[np.uint64]:
+    """SplitMix64 by counter: word i is mix(key + (i + 1)·φ), key = mix(mix(seed) + stream·φ)."""
+    check_count("seed", seed, 0, MAX_SEED)
+    return _split_mix(np.uint64(seed), np.uint64(stream), np.uint64(first), count)
+
+
+def generator(seed: int, *position: int) -> np.random.Generator:
+    """An independent numpy generator for each position, for noise and Monte Carlo moves."""
+    check_count("seed", seed, 0, MAX_SEED)
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=position))
+
+
+@kernel
+def _mix(word: np.uint64) -> np.uint64:
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
+
+
+@kernel
+def _split_mix(
+    seed: np.uint64, stream: np.uint64, first: np.uint64, count: int
+) -> NDArray[np.uint64]:
+    state = _mix(_mix(seed) + stream * _GOLDEN_RATIO) + first * _GOLDEN_RATIO
+    words = np.empty(count, np.uint64)
+    for index in range(count):
+        state += _GOLDEN_RATIO
+        words[index] = _mix(state)
+    return words
+
+
+@kernel
+def _to_unit_interval(words: NDArray[np.uint64]) -> Floats:
+    uniforms = np.empty(words.size)
+    for index in range(words.size):
+        uniforms[index] = (np.int64(words[index] >> np.uint64(12)) + 0.5) * 2.0**-52
+    return uniforms

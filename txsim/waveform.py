@@ -1,0 +1,82 @@
+"""The value that every stage exchanges."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from txsim._arrays import Floats
+from txsim.errors import InputError
+
+__all__ = ["Waveform"]
+
+
+@dataclass(frozen=True, eq=False)
+class Waveform:
+    """A batch of piecewise-linear blocks, given by their edges. Times are in Nyquist intervals.
+
+    Edge j moves the output from the previous level to `levels[:, j]` along a straight ramp of
+    length `ramps[:, j]` centred on `times[:, j]`. An edge that keeps the level is padding.
+
+    An isolated block is 0 before its first edge, and its last edge returns it to 0. A cyclic
+    block repeats with period `block_length`, so its last level also precedes its first edge.
+
+    >>> pulse = Waveform.alternating(np.array([[0.5]]), block_length=1)
+    >>> pulse.times, pulse.levels
+    (array([[0. , 0.5, 1. ]]), array([[ 1., -1.,  0.]]))
+    """
+
+    times: Floats  # (blocks, edges), non-decreasing along each row
+    levels: Floats  # (blocks, edges)
+    block_length: int  # the block is sampled at t = 1..block_length
+    cyclic: bool = False
+    ramps: Floats | None = None  # (blocks, edges); None for instantaneous edges
+
+    def __post_init__(self) -> None:
+        for name in ("times", "levels", "ramps"):
+            if (given := getattr(self, name)) is None:
+                continue
+            values = np.ascontiguousarray(given, dtype=np.float64)
+            if values.ndim != 2 or values.shape != np.shape(self.times):
+                raise InputError(f"{name} has shape {values.shape}: give (blocks, edges) arrays")
+            if not np.isfinite(values).all():
+                raise InputError(f"{name} holds NaN or infinity: give finite numbers")
+            object.__setattr__(self, name, values)
+
+    @classmethod
+    def alternating(
+        cls, times: Floats, block_length: int, *, cyclic: bool = False, window: float | None = None
+    ) -> "Waveform":
+        """Start at +1 at t = 0 and change sign at `times`; if isolated, stop at `window`."""
+        blocks, count = times.shape
+        edges = np.zeros((blocks, count + (1 if cyclic else 2)))
+        edges[:, 1 : count + 1] = times
+        levels = np.ones_like(edges)
+        levels[:, 1::2] = -1.0
+        if not cyclic:
+            edges[:, -1] = block_length if window is None else window
+            levels[:, -1] = 0.0
+        return cls(edges, levels, block_length, cyclic)
+
+    @property
+    def blocks(self) -> int:
+        return len(self.times)
+
+    @property
+    def steps(self) -> Floats:
+        """The signed height of each edge, shape (blocks, edges)."""
+        return np.diff(self.levels, axis=1, prepend=self.levels[:, -1:] if self.cyclic else 0.0)
+
+    def values_at(self, instants: Floats) -> Floats:
+        """The unfiltered waveform at the given instants, shape (blocks, instants)."""
+        half_ramps = np.zeros_like(self.times) if self.ramps is None else self.ramps / 2
+        corners = np.stack([self.times - half_ramps, self.times + half_ramps], axis=2)
+        heights = np.stack([self.levels - self.steps, self.levels], axis=2)
+        values = np.empty((self.blocks, len(instants)))
+        for block in range(self.blocks):
+            knots, levels, at = corners[block].ravel(), heights[block].ravel(), instants
+            if self.cyclic:
+                at = (instants - knots[0]) % self.block_length + knots[0]
+                knots = np.append(knots, knots[0] + self.block_length)
+                levels = np.append(levels, levels[0])
+            values[block] = np.interp(at, knots, levels)
+        return values
