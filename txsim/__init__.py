@@ -1,1 +1,67 @@
-"""txsim: a hardware-in-the-loop simulator for one-bit transmitters."""
+"""txsim: a hardware-in-the-loop simulator for one-bit transmitters.
+
+The public interface is the names in `__all__`, here and in each subpackage.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from txsim._version import __version__
+
+if TYPE_CHECKING:
+    from txsim.channel import AwgnChannel, lowpass
+    from txsim.config import LinkConfig
+    from txsim.encoders import Encoder, make_encoder
+    from txsim.errors import InputError, RunError, TxsimError
+    from txsim.frontend import FrontEnd
+    from txsim.link import Link, run_link
+    from txsim.randomness import uniform_blocks
+    from txsim.receiver import Bracket, ChannelModel, quick_bound, recover_times
+    from txsim.results import LinkResult, RatePoint
+    from txsim.theory import power_factor, rate_bound
+    from txsim.waveform import Waveform
+
+__all__ = [
+    "AwgnChannel",
+    "Bracket",
+    "ChannelModel",
+    "Encoder",
+    "FrontEnd",
+    "InputError",
+    "Link",
+    "LinkConfig",
+    "LinkResult",
+    "RatePoint",
+    "RunError",
+    "TxsimError",
+    "Waveform",
+    "__version__",
+    "lowpass",
+    "make_encoder",
+    "power_factor",
+    "quick_bound",
+    "rate_bound",
+    "recover_times",
+    "run_link",
+    "uniform_blocks",
+]
+
+# Searched in the order of the signal path, on first use, so that `txsim --help` loads no numpy.
+_MODULES = (
+    *("errors", "waveform", "randomness", "theory", "encoders", "frontend", "channel"),
+    *("receiver", "config", "results", "link"),
+)
+
+
+def __getattr__(name: str) -> object:
+    if name in __all__:
+        for module_name in _MODULES:
+            module = importlib.import_module(f"txsim.{module_name}")
+            if name in module.__all__:
+                globals()[name] = getattr(module, name)
+                return globals()[name]
+    raise AttributeError(f"module 'txsim' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -65,6 +65,10 @@ def read_text(path: Path, max_bytes: int = _MAX_TEXT_BYTES) -> str:
         raise InputError(f"cannot read {path} ({error.strerror}): check the path") from error
     if len(raw) > max_bytes:
         raise InputError(f"{path} is larger than the limit of {max_bytes} bytes: check the path")
+    return decode_text(raw, path)
+
+
+def decode_text(raw: bytes, path: Path) -> str:
     encoding = _detect_encoding(raw)
     try:
         text = raw.decode(encoding)

@@ -8,9 +8,26 @@ import numba
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 # Enough for vectorised sums and fused multiply-adds; infinities and NaN keep their meaning.
-_FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
+_OPTIONS = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
 
 
 def kernel(function: _Function) -> _Function:
-    compiler = numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
-    return cast(_Function, compiler(function))
+    return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+
+
+def lean_kernel(function: _Function) -> _Function:
+    """For a hot loop that allocates nothing: it then keeps no reference counts either."""
+    return cast(_Function, numba.njit(cache=True, nogil=True, _nrt=False, **_OPTIONS)(function))
+
+
+def inline_kernel(function: _Function) -> _Function:
+    """For a helper so short that calling it would cost more than running it."""
+    return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def function_pointer(function: _Function, signature: str) -> _Function:
+    """A kernel that can be passed to another without that one being compiled again."""
+    source = getattr(function, "py_func", function)
+    # A user's function may have no file for the cache to live beside.
+    cache = source.__module__.startswith("txsim.")
+    return cast(_Function, numba.cfunc(signature, cache=cache, **_OPTIONS)(source))

@@ -1,5 +1,7 @@
 """Seeded random numbers that can be drawn from any position, in any order."""
 
+from enum import IntEnum
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,6 +13,22 @@ __all__ = ["uniform_blocks"]
 
 MAX_SEED = 2**64 - 1
 _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Stream(IntEnum):
+    """Independent uses of one seed. Recordings depend on these numbers: never change one."""
+
+    DATA = 0
+    TRAINING = 1
+    ENTROPY = 2
+    PRIOR = 3
+    FITTING = 4
+    WHITENING = 5
+    NOISE = 6
+    FRONT_END = 7
+    ESTIMATOR = 8
+    CODE = 9
+    SCRAMBLER = 10
 
 
 def uniform_blocks(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from txsim._arrays import Floats
+from txsim._arrays import Floats, Integers
 from txsim.errors import InputError
 
 __all__ = ["Waveform"]
@@ -66,17 +66,28 @@ class Waveform:
         """The signed height of each edge, shape (blocks, edges)."""
         return np.diff(self.levels, axis=1, prepend=self.levels[:, -1:] if self.cyclic else 0.0)
 
+    @property
+    def edge_counts(self) -> Integers:
+        """How many edges of each block change the level, shape (blocks,)."""
+        before_first = self.levels[:, -1] if self.cyclic else 0.0
+        later = np.count_nonzero(self.levels[:, 1:] != self.levels[:, :-1], axis=1)
+        return np.asarray(later + (self.levels[:, 0] != before_first))
+
+    def corners(self) -> tuple[Floats, Floats]:
+        """Times and levels of the polyline that draws each block: one full period, if cyclic."""
+        half_ramps = 0.0 if self.ramps is None else self.ramps / 2
+        shape = (self.blocks, 2 * self.times.shape[1])
+        times = np.stack([self.times - half_ramps, self.times + half_ramps], axis=2).reshape(shape)
+        levels = np.stack([self.levels - self.steps, self.levels], axis=2).reshape(shape)
+        if self.cyclic:
+            times = np.hstack([times, times[:, :1] + self.block_length])
+            levels = np.hstack([levels, levels[:, -1:]])
+        return np.maximum.accumulate(times, axis=1), levels
+
     def values_at(self, instants: Floats) -> Floats:
         """The unfiltered waveform at the given instants, shape (blocks, instants)."""
-        half_ramps = np.zeros_like(self.times) if self.ramps is None else self.ramps / 2
-        corners = np.stack([self.times - half_ramps, self.times + half_ramps], axis=2)
-        heights = np.stack([self.levels - self.steps, self.levels], axis=2)
         values = np.empty((self.blocks, len(instants)))
-        for block in range(self.blocks):
-            knots, levels, at = corners[block].ravel(), heights[block].ravel(), instants
-            if self.cyclic:
-                at = (instants - knots[0]) % self.block_length + knots[0]
-                knots = np.append(knots, knots[0] + self.block_length)
-                levels = np.append(levels, levels[0])
-            values[block] = np.interp(at, knots, levels)
+        for block, (times, levels) in enumerate(zip(*self.corners(), strict=True)):
+            at = (instants - times[0]) % self.block_length + times[0] if self.cyclic else instants
+            values[block] = np.interp(at, times, levels)
         return values

@@ -6,13 +6,21 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from txsim._arrays import Floats
 from txsim._checks import check_count
 from txsim.errors import InputError
 from txsim.theory.jacobian import log_jacobian
 from txsim.waveform import Waveform
+
+# Times are rounded sums, so they may overstep the end of their support by this much.
+SUPPORT_SLACK = 1e-11
+
+
+def check_uniforms(values: Floats) -> None:
+    if values.size and not (values.min() >= 0.0 and values.max() <= 1.0):
+        raise InputError("uniforms must be numbers from 0 to 1, and not NaN")
 
 
 class LocalDensity(NamedTuple):
@@ -41,6 +49,7 @@ class Encoder(ABC):
     name: ClassVar[str]
     cyclic: ClassVar[bool] = False
     invertible: ClassVar[bool] = True  # whether the filtered samples determine the times
+    default_block_length: ClassVar[int] = 32
     max_block_length: ClassVar[int] = 8192
 
     def __post_init__(self) -> None:
@@ -71,20 +80,19 @@ class Encoder(ABC):
     def encode(self, uniforms: ArrayLike) -> Floats:
         """Map numbers in [0, 1] to switching times."""
         values = self._as_blocks("uniforms", uniforms)
-        if values.size and not (values.min() >= 0.0 and values.max() <= 1.0):
-            raise InputError("uniforms must be numbers from 0 to 1, and not NaN")
+        check_uniforms(values)
         return self.to_times(values)
 
     def decode(self, times: ArrayLike) -> Floats:
         """The inverse of `encode`."""
-        values = self._as_times(times)
+        values = self._as_finite_blocks("times", times)
         if not self._in_window(values).all():
             raise InputError(f"times must increase from 0 to at most {self.window:g} in each block")
-        return self.to_uniforms(values)
+        return np.clip(self.to_uniforms(values), 0.0, 1.0)
 
     def log_density(self, times: ArrayLike) -> Floats:
         """ln p(times) for each block, shape (blocks,); −inf outside the scheme's support."""
-        values = self._as_times(times)
+        values = self._as_finite_blocks("times", times)
         inside = self._in_window(values)
         result = np.full(len(values), -np.inf)
         result[inside] = self.to_log_density(values[inside])
@@ -93,8 +101,15 @@ class Encoder(ABC):
     def waveform(self, times: ArrayLike) -> Waveform:
         """The ideal ±1 waveform that switches at `times`."""
         return Waveform.alternating(
-            self._as_times(times), self.block_length, cyclic=self.cyclic, window=self.window
+            self._as_finite_blocks("times", times),
+            self.block_length,
+            cyclic=self.cyclic,
+            window=self.window,
         )
+
+    def data_steps(self, times: Floats) -> Floats:
+        """The signed height of the edge at each of `times`."""
+        return np.tile(np.resize([-2.0, 2.0], self.block_length), (len(times), 1))
 
     def log_volume(self, times: Floats) -> Floats:
         """ln|det ∂z/∂u| for each block, in nats. Its mean is h(Z)."""
@@ -105,14 +120,14 @@ class Encoder(ABC):
     def __call__(self, uniforms: ArrayLike) -> Waveform:
         return self.waveform(self.encode(uniforms))
 
-    def _in_window(self, times: Floats) -> np.typing.NDArray[np.bool_]:
+    def _in_window(self, times: Floats) -> NDArray[np.bool_]:
         gaps = np.diff(times, axis=1, prepend=0.0, append=self.window)
-        return np.asarray((gaps >= 0).all(axis=1))
+        return np.asarray((gaps >= -SUPPORT_SLACK).all(axis=1))
 
-    def _as_times(self, times: ArrayLike) -> Floats:
-        values = self._as_blocks("times", times)
+    def _as_finite_blocks(self, name: str, given: ArrayLike) -> Floats:
+        values = self._as_blocks(name, given)
         if not np.isfinite(values).all():
-            raise InputError("times hold NaN or infinity: give finite numbers")
+            raise InputError(f"{name} hold NaN or infinity: give finite numbers")
         return values
 
     def _as_blocks(self, name: str, given: ArrayLike) -> Floats:

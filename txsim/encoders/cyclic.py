@@ -1,0 +1,105 @@
+"""Optimal PTS for periodic blocks: Dyson's circular orthogonal ensemble, in closed form."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betainc, betaincinv
+
+from txsim._arrays import Complexes, Floats
+from txsim._jit import kernel
+from txsim.encoders._circle_roots import edges_from_alphas
+from txsim.encoders._szego import alphas_from_spectrum, spectrum_from_alphas
+from txsim.encoders.protocol import Encoder
+from txsim.errors import InputError
+from txsim.theory.jacobian import log_jacobian
+from txsim.theory.optimum import cyclic_entropy
+
+_LARGEST_ALPHA = 1 - 1e-12
+_SMALLEST_UNIFORM = 2.0**-53
+
+
+@dataclass(frozen=True)
+class CyclicEncoder(Encoder):
+    """A period of odd length N = 2n + 1, with a rising edge at t = 0 and N data edges.
+
+    u_0 sets the mean level x_0. The pair (u_{2k−1}, u_{2k}) sets the modulus and the phase of
+    α_k, which places the Fourier coefficient x_k in the disc that remains within reach.
+
+    >>> CyclicEncoder(1).encode([[0.25]]).round(6)
+    array([[0.25]])
+    """
+
+    name = "cyclic"
+    cyclic = True
+    default_block_length = 63
+    max_block_length = 8191
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (length := self.block_length) % 2 == 0:
+            raise InputError(
+                f"block_length is {length}, but scheme 'cyclic' needs an odd one: "
+                f"use {length - 1} or {length + 1}"
+            )
+
+    def to_times(self, uniforms: Floats) -> Floats:
+        return edges_from_alphas(*self._coefficients(uniforms))
+
+    def to_uniforms(self, times: Floats) -> Floats:
+        means, alphas = alphas_from_spectrum(_edge_spectrum(times), _LARGEST_ALPHA)
+        uniforms = np.empty_like(times)
+        order = self.block_length / 2
+        uniforms[:, 0] = betainc(order, order, (1 + np.sin(np.pi * means / 2)) / 2)
+        uniforms[:, 1::2] = np.exp(np.log1p(-(np.abs(alphas) ** 2)) * self._exponents())
+        uniforms[:, 2::2] = np.angle(alphas) / (2 * np.pi) % 1.0
+        return uniforms
+
+    def to_log_density(self, times: Floats) -> Floats:
+        return log_jacobian(times, cyclic=True) - self.exact_entropy()
+
+    def exact_entropy(self) -> float:
+        return cyclic_entropy(self.block_length)
+
+    def spectrum(self, uniforms: Floats) -> Complexes:
+        """x_0..x_n of the block that `encode` makes, found without its edges."""
+        return spectrum_from_alphas(*self._coefficients(self._as_blocks("uniforms", uniforms)))
+
+    def _exponents(self) -> Floats:
+        return np.arange(self.block_length - 2, 0, -2, dtype=np.float64)
+
+    def _coefficients(self, uniforms: Floats) -> tuple[Floats, Complexes]:
+        order = self.block_length / 2
+        duty = betaincinv(order, order, uniforms[:, 0])
+        means = np.clip(np.arcsin(2 * duty - 1) * 2 / np.pi, -_LARGEST_ALPHA, _LARGEST_ALPHA)
+        return means, _alphas(uniforms, self._exponents())
+
+
+@kernel
+def _alphas(uniforms: Floats, exponents: Floats) -> Complexes:
+    alphas = np.empty((len(uniforms), len(exponents)), np.complex128)
+    for block in range(len(uniforms)):
+        for k in range(len(exponents)):
+            log_uniform = np.log(max(uniforms[block, 2 * k + 1], _SMALLEST_UNIFORM))
+            modulus = min(np.sqrt(-np.expm1(log_uniform / exponents[k])), _LARGEST_ALPHA)
+            angle = 2 * np.pi * uniforms[block, 2 * k + 2]
+            alphas[block, k] = complex(modulus * np.cos(angle), modulus * np.sin(angle))
+    return alphas
+
+
+@kernel
+def _edge_spectrum(times: Floats) -> Complexes:
+    """x_0..x_n by direct sums over the edges."""
+    length = times.shape[1]
+    spectrum = np.zeros((len(times), length // 2 + 1), np.complex128)
+    for block in range(len(times)):
+        spectrum[block, 0], spectrum[block, 1:] = -1.0, 2.0
+        for edge in range(length):
+            step = 2.0 if edge % 2 else -2.0
+            spectrum[block, 0] -= step * times[block, edge] / length
+            rotation, term = np.exp(-2j * np.pi * times[block, edge] / length), complex(step)
+            for k in range(1, length // 2 + 1):
+                term *= rotation
+                spectrum[block, k] += term
+        for k in range(1, length // 2 + 1):
+            spectrum[block, k] /= 2j * np.pi * k
+    return spectrum

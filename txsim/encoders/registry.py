@@ -1,0 +1,54 @@
+"""Schemes by name."""
+
+from dataclasses import fields
+from typing import Any
+
+from txsim._checks import check_choice
+from txsim.encoders.cyclic import CyclicEncoder
+from txsim.encoders.memory import MemoryEncoder
+from txsim.encoders.optimal import OptimalEncoder
+from txsim.encoders.protocol import Encoder
+from txsim.encoders.scheme_a import SchemeA
+from txsim.encoders.scheme_b import SchemeB
+from txsim.encoders.scheme_c import SchemeC
+from txsim.encoders.scheme_d import SchemeD
+from txsim.encoders.sequential import SequentialEncoder
+from txsim.encoders.tables import Table
+from txsim.errors import InputError
+
+SCHEMES: dict[str, type[Encoder]] = {
+    kind.name: kind
+    for kind in (
+        SchemeA,
+        SchemeB,
+        SchemeC,
+        SchemeD,
+        SequentialEncoder,
+        MemoryEncoder,
+        OptimalEncoder,
+        CyclicEncoder,
+    )
+}
+
+
+def make_encoder(
+    scheme: str,
+    block_length: int | None = None,
+    *,
+    guard_time: float | None = None,
+    table: Table | None = None,
+) -> Encoder:
+    """The encoder of that name. `guard_time` is for `d`; `table` for `sequential` and `memory`.
+
+    >>> make_encoder("cyclic")
+    CyclicEncoder(block_length=63)
+    """
+    check_choice("scheme", scheme, SCHEMES)
+    kind = SCHEMES[scheme]
+    given: dict[str, Any] = {"guard_time": guard_time, "table": table}
+    options = {name: value for name, value in given.items() if value is not None}
+    if table is not None and table.scheme != scheme:
+        raise InputError(f"the table is for scheme {table.scheme!r}, not {scheme!r}: choose that")
+    for name in options.keys() - {field.name for field in fields(kind)}:
+        raise InputError(f"scheme {scheme!r} has no {name}: leave it out")
+    return kind(kind.default_block_length if block_length is None else block_length, **options)
