@@ -1,0 +1,22 @@
+"""The hardware between switching times and the channel."""
+
+from txsim.frontend.dac import OneBitDac
+from txsim.frontend.energy import EnergyModel
+from txsim.frontend.front_end import FrontEnd, FrontEndOutput
+from txsim.frontend.jitter import ClockJitter
+from txsim.frontend.pa import SwitchingPa
+from txsim.frontend.reconstruction import ReconstructionFilter
+from txsim.frontend.sigma_delta import SigmaDeltaModulator
+from txsim.frontend.supply import Supply
+
+__all__ = [
+    "ClockJitter",
+    "EnergyModel",
+    "FrontEnd",
+    "FrontEndOutput",
+    "OneBitDac",
+    "ReconstructionFilter",
+    "SigmaDeltaModulator",
+    "Supply",
+    "SwitchingPa",
+]

@@ -1,0 +1,32 @@
+"""The one-bit oversampled DAC."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from txsim._checks import check_count
+from txsim.frontend._pulses import drop_short_pulses
+from txsim.waveform import Waveform
+
+MAX_OVERSAMPLING = 1 << 20
+
+
+@dataclass(frozen=True)
+class OneBitDac:
+    """Moves each edge to the nearest of `oversampling` ticks per Nyquist interval.
+
+    Edges that share a tick cancel. The rounding adds in-band distortion of power 1/(3L²).
+
+    >>> waveform = Waveform.alternating(np.array([[0.9, 1.1, 2.2]]), 3, cyclic=True)
+    >>> waveform.edge_counts, OneBitDac(2)(waveform).edge_counts
+    (array([4]), array([2]))
+    """
+
+    oversampling: int
+
+    def __post_init__(self) -> None:
+        check_count("oversampling", self.oversampling, 1, MAX_OVERSAMPLING)
+
+    def __call__(self, waveform: Waveform) -> Waveform:
+        ticks = np.floor(waveform.times * self.oversampling + 0.5)
+        return drop_short_pulses(replace(waveform, times=ticks / self.oversampling))
