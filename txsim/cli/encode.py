@@ -1,0 +1,36 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from txsim._checks import check_count
+from txsim._files import prepare_file
+from txsim._parameters import read_count
+from txsim.cli._options import PATH, link_config, link_options, link_parameters
+from txsim.cli._output import json_option, print_json
+
+_MAX_EDGES = 50_000_000  # the file is built in memory
+
+
+@click.command("encode")
+@link_options("scheme")
+@click.option("--blocks", metavar="N", help="Blocks to encode (default 16).")
+@click.option("--out", type=PATH, default="txsim-out/blocks.npz", help="The .npz file to write.")
+@json_option
+def command(out: Path, as_json: bool, **options: Any) -> None:
+    """Write switching times, and their filtered samples with ideal edges and no noise."""
+    from txsim.randomness import uniform_blocks
+    from txsim.report.files import write_blocks
+
+    blocks = read_count("blocks", link_parameters(options).get("blocks", 16))
+    config = link_config({**options, "blocks": None})
+    encoder = config.make_encoder()
+    length = encoder.block_length
+    check_count(f"blocks (at block_length {length})", blocks, 1, _MAX_EDGES // length)
+    prepare_file(out)
+    write_blocks(out, encoder, encoder.encode(uniform_blocks(config.seed, blocks, length)))
+    if as_json:
+        identity = {"scheme": encoder.name, "block_length": length, "seed": config.seed}
+        print_json({**identity, "blocks": blocks, "out": str(out)})
+    else:
+        click.echo(f"Wrote {blocks} blocks of {length} {encoder.name} edges to {out}.")

@@ -1,0 +1,125 @@
+"""The description of a simulated link."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from txsim._checks import check_choice, check_count, check_number
+from txsim._parameters import MAX_SNR_POINTS, read_parameters
+from txsim.channel.awgn import MAX_SNR_DB, MIN_SNR_DB
+from txsim.encoders import SCHEMES, Encoder, Table, make_encoder
+from txsim.errors import InputError
+from txsim.frontend import EnergyModel, FrontEnd, SigmaDeltaModulator
+from txsim.randomness import MAX_SEED
+from txsim.receiver.bracket import MAX_EFFORT, MIN_EFFORT, why_no_bracket
+from txsim.theory.entropy import MAX_BLOCKS
+
+__all__ = ["LinkConfig"]
+
+BASELINES = ("nrz", "sigma-delta")
+_BASELINE_LENGTH, _MAX_BASELINE_LENGTH = 255, 1023
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkConfig:
+    """What to send, through which hardware, and how to measure it. Checked when made.
+
+    docs/command-line.md lists the parameters.
+
+    >>> LinkConfig.from_mapping({"bandwidth_hz": "5 MHz", "jitter": "1 ns"}).front_end.jitter
+    0.01
+    """
+
+    scheme: str = "cyclic"
+    block_length: int | None = None  # None: the scheme's default
+    guard_time: float | None = None
+    table: Table | None = None
+    seed: int = 0
+    snr_db: tuple[float, ...] = (0.0, 5.0, 10.0, 15.0, 20.0, 25.0, 30.0, 35.0, 40.0)
+    blocks: int | None = None  # None: enough for a standard error near 0.01 bit
+    target_stderr: float | None = None
+    estimator: str = "auto"
+    effort: float = 1.0
+    firmware_bits: int | None = None
+    front_end: FrontEnd = field(default_factory=FrontEnd)
+    energy: EnergyModel = field(default_factory=EnergyModel)
+
+    def __post_init__(self) -> None:
+        check_choice("scheme", self.scheme, [*SCHEMES, *BASELINES])
+        check_count("seed", self.seed, 0, MAX_SEED)
+        snrs = np.ravel(np.asarray(self.snr_db, dtype=object)).tolist()
+        check_count("the number of snr_db values", len(snrs), 1, MAX_SNR_POINTS)
+        for snr_db in snrs:
+            check_number("snr_db", snr_db, MIN_SNR_DB, MAX_SNR_DB)
+        object.__setattr__(self, "snr_db", tuple(float(snr_db) for snr_db in snrs))
+        if self.blocks is not None:
+            check_count("blocks", self.blocks, 2, MAX_BLOCKS)
+        if self.target_stderr is not None:
+            check_number("target_stderr", self.target_stderr, 1e-5, 1.0)
+        check_choice("estimator", self.estimator, ("auto", "bracket", "quick"))
+        check_number("effort", self.effort, MIN_EFFORT, MAX_EFFORT)
+        if self.scheme in BASELINES:
+            self._check_baseline()
+        elif (reason := why_no_bracket(self.make_encoder())) and self.estimator == "bracket":
+            raise InputError(f"{reason}: use the quick estimator")
+
+    @property
+    def samples_per_block(self) -> int:
+        if self.block_length is not None:
+            return self.block_length
+        if self.scheme in BASELINES:
+            return _BASELINE_LENGTH
+        return SCHEMES[self.scheme].default_block_length
+
+    def make_encoder(self) -> Encoder:
+        if self.scheme in BASELINES:
+            raise InputError(
+                f"{self.scheme!r} is a baseline, with no switching times and no gamma: "
+                f"measure it with `txsim run --scheme {self.scheme}`"
+            )
+        return make_encoder(
+            self.scheme, self.block_length, guard_time=self.guard_time, table=self.table
+        )
+
+    @classmethod
+    def from_mapping(cls, mapping: Mapping[str, Any]) -> "LinkConfig":
+        """From flat keys, as in a config file. Values may carry units."""
+        values = read_parameters(mapping)
+        if "table" in values and not isinstance(values["table"], Table):
+            values["table"] = Table.from_mapping(values["table"])
+
+        def part(kind: type) -> dict[str, Any]:
+            return {f.name: values.pop(f.name) for f in fields(kind) if f.name in values}
+
+        front_end, energy = FrontEnd(**part(FrontEnd)), EnergyModel(**part(EnergyModel))
+        return cls(front_end=front_end, energy=energy, **values)
+
+    def to_mapping(self) -> dict[str, Any]:
+        """Flat, complete and fit for JSON; `from_mapping` reads it back."""
+        nested = ("front_end", "energy")
+        return {
+            **{f.name: getattr(self, f.name) for f in fields(self) if f.name not in nested},
+            "block_length": self.samples_per_block,
+            "snr_db": list(self.snr_db),
+            "table": self.table and self.table.to_mapping(),
+            "ideal_dac": self.front_end.oversampling is None,
+            **asdict(self.front_end),
+            **asdict(self.energy),
+        }
+
+    def _check_baseline(self) -> None:
+        length = self.samples_per_block
+        check_count(f"block_length of {self.scheme!r}", length, 3, _MAX_BASELINE_LENGTH)
+        if length % 2 == 0:
+            raise InputError(f"{self.scheme!r} needs an odd block_length: use {length - 1}")
+        for name in ("guard_time", "table", "firmware_bits"):
+            if getattr(self, name) is not None:
+                raise InputError(f"scheme {self.scheme!r} has no {name}: leave it out")
+        if self.estimator == "bracket":
+            raise InputError(f"the baseline {self.scheme!r} has no bracket: use estimator auto")
+        if self.scheme == "sigma-delta":
+            if self.front_end.oversampling is None:
+                raise InputError("'sigma-delta' needs a clock: give oversampling, not ideal_dac")
+            SigmaDeltaModulator(self.front_end.oversampling)

@@ -1,0 +1,83 @@
+"""Carrier and timing of a real waveform, at baseband with two samples per Nyquist interval."""
+
+import numpy as np
+import scipy.fft
+from scipy.ndimage import uniform_filter1d
+
+from txsim._arrays import Complexes, Samples
+from txsim.channel.resampling import polyphase_taps, resample
+
+# The filter at both ends of a radio link: flat to the band edge, 65 dB down from 0.85.
+FILTER_CUTOFF, FILTER_HALF_SPAN, FILTER_BETA = 0.675, 6, 6.5  # in Nyquist intervals
+
+_SEGMENT = 16  # samples summed before the carrier is estimated
+_PHASE_SEGMENTS = 49  # the phase is averaged over about 400 intervals
+# Squared correlation that counts as a match: 0.28 is usual at 3 dB, and 0.004 in noise.
+_MATCH = 0.07
+
+
+def to_baseband(
+    samples: Samples, first: float, step: float, count: int, per_interval: int, carrier: float
+) -> Samples:
+    """Mix down, reject DC and the mixer's image, and read at `first`, `first` + `step`, ..."""
+    taps = polyphase_taps(
+        FILTER_CUTOFF / per_interval,
+        FILTER_HALF_SPAN * per_interval,
+        FILTER_BETA,
+        2048 // per_interval,
+    )
+    return resample(samples, first, step, count, taps, carrier)
+
+
+def remove_carrier(baseband: Samples) -> tuple[Samples, float]:
+    """Follow the carrier without knowing the data: a real waveform's square has a line at twice it.
+
+    Returns the samples with a steady phase, and the offset found, in cycles per interval.
+    """
+    whole = len(baseband) // _SEGMENT * _SEGMENT
+    squares = (baseband[:whole].astype(np.complex128) ** 2).reshape(-1, _SEGMENT).sum(axis=1)
+    size = scipy.fft.next_fast_len(16 * len(squares))
+    turns = (np.argmax(np.abs(scipy.fft.fft(squares, size))) / size + 0.5) % 1.0 - 0.5
+    drift = 2 * np.pi * turns * np.arange(len(squares))
+    smooth = uniform_filter1d(squares * np.exp(-1j * drift), _PHASE_SEGMENTS, mode="constant")
+    places = (np.arange(len(baseband)) - (_SEGMENT - 1) / 2) / _SEGMENT
+    wander = np.interp(places, np.arange(len(squares)), np.unwrap(np.angle(smooth)))
+    half_turns = turns * places + wander / (2 * np.pi)
+    angles = (np.pi * (half_turns % 2.0)).astype(np.float32)
+    return baseband * (np.cos(angles) - 1j * np.sin(angles)), float(turns / _SEGMENT)
+
+
+def block_spectra(
+    baseband: Samples, first: int, period: int, stride: int, blocks: int
+) -> Complexes:
+    """Fourier coefficients −n..n of periodic blocks. `first` and `stride` count intervals."""
+    starts = 2 * (first + stride * np.arange(blocks))
+    spectra = scipy.fft.fft(baseband[starts[:, None] + np.arange(2 * period)], norm="forward")
+    return spectra[:, np.arange(-(period // 2), period // 2 + 1)].astype(np.complex128)
+
+
+def locate_block(baseband: Samples, known: Complexes) -> float | None:
+    """Where a period with the Fourier coefficients −n..n `known` starts, in samples."""
+    period = len(known)
+    harmonics = np.arange(period) - period // 2
+    template = scipy.fft.irfft(known[period // 2 :], 2 * period, norm="forward")
+    values = baseband.astype(np.complex128)
+    size, starts = scipy.fft.next_fast_len(len(values)), len(values) - 2 * period + 1
+    crossed = scipy.fft.ifft(scipy.fft.fft(values, size) * scipy.fft.fft(template, size).conj())
+    running = np.append(0.0, np.cumsum(np.abs(values) ** 2))
+    energies = running[2 * period :] - running[:starts] + 1e-9 * running[-1] + 1e-300
+    matches = np.abs(crossed[:starts]) ** 2 / energies / (template @ template)
+    start = int(np.argmax(matches))
+    if not matches[start] > _MATCH:
+        return None
+
+    # Newton's method on the peak of the correlation, which is band-limited in the delay.
+    products = block_spectra(baseband[start:], 0, period, 0, 1)[0] * known.conj()
+    slopes, delay = 1j * np.pi * harmonics / period, 0.0
+    for _ in range(4):
+        terms = products * np.exp(slopes * delay)
+        value, first, second = terms.sum(), terms @ slopes, terms @ slopes**2
+        curvature = (second * value.conjugate()).real + abs(first) ** 2
+        if curvature < 0:
+            delay -= np.clip((first * value.conjugate()).real / curvature, -0.5, 0.5)
+    return start + float(delay)

@@ -1,0 +1,92 @@
+"""Configs, tables, results and encoded blocks on disk."""
+
+import json
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from txsim._arrays import Floats
+from txsim._checks import folded_keys
+from txsim._files import atomic_path, read_text, write_json
+from txsim.channel import lowpass
+from txsim.config import LinkConfig
+from txsim.encoders import Encoder, Table
+from txsim.errors import InputError
+from txsim.results import LinkResult
+
+CONFIG_VERSION = 1
+_BLOCKS_VERSION = 1
+_MAX_RESULT_BYTES = 1 << 24
+
+
+def read_config(path: Path | str) -> LinkConfig:
+    """A link from a TOML file of flat keys."""
+    return LinkConfig.from_mapping(with_table(read_toml(Path(path)), Path(path).parent))
+
+
+def read_table(path: Path | str) -> Table:
+    document = read_json(Path(path))
+    try:
+        return Table.from_mapping(document)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def write_table(path: Path | str, table: Table, fit: Mapping[str, object] | None = None) -> None:
+    """`fit` records how the table was made."""
+    write_json(Path(path), table.to_mapping() | ({"fit": dict(fit)} if fit else {}))
+
+
+def read_result(path: Path | str) -> LinkResult:
+    return LinkResult.from_mapping(read_json(Path(path), _MAX_RESULT_BYTES))
+
+
+def write_result(path: Path | str, result: LinkResult) -> None:
+    write_json(Path(path), result.to_mapping())
+
+
+def write_blocks(path: Path | str, encoder: Encoder, times: Floats) -> None:
+    """An .npz of `times` and their noise-free `samples`; scheme c adds its `signs`."""
+    arrays: dict[str, Any] = {
+        "times": np.abs(times),
+        "samples": lowpass(encoder.waveform(times)),
+        "scheme": np.array(encoder.name),
+        "version": np.array(_BLOCKS_VERSION),
+    }
+    if not encoder.invertible:
+        arrays["signs"] = np.copysign(1.0, times)
+    with atomic_path(Path(path)) as scratch, scratch.open("wb") as file:
+        np.savez(file, **arrays)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The keys of a config or sweep file, in txsim's spelling, once its version is checked."""
+    try:
+        entries = folded_keys(tomllib.loads(read_text(path)))
+    except (ValueError, RecursionError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(
+            f'{path} is not valid TOML ({error}): write key = 0.5, key = "text" or key = [1, 2]'
+        ) from error
+    if (version := entries.pop("version", CONFIG_VERSION)) != CONFIG_VERSION:
+        raise InputError(f"{path} has version {version!r}: this txsim reads {CONFIG_VERSION}")
+    return entries
+
+
+def read_json(path: Path, max_bytes: int = 1 << 20) -> Any:
+    text = read_text(path, max_bytes)
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON ({error}): check the file") from error
+
+
+def with_table(entries: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """`entries` with a table's path, relative to `folder`, replaced by the table."""
+    if not isinstance(path := entries.get("table"), str):
+        return dict(entries)
+    return {**entries, "table": read_table(folder / path)}
