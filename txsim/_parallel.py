@@ -1,12 +1,13 @@
 """Runs independent batches on threads, and hands their results back in order."""
 
 import os
+import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -28,9 +29,29 @@ def thread_count(threads: int | None) -> int:
     return os.cpu_count() or 1
 
 
-def serial_blas() -> AbstractContextManager[object]:
-    """Hold BLAS to one thread: its rounding depends on how many it uses."""
-    return cast(AbstractContextManager[object], _blas_controller().limit(limits=1, user_api="blas"))
+class _SerialBlas:
+    """The limit is the whole process's, so it lasts until its last user is done."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._limit = threading.Lock(), 0, ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if self._users == 0:
+                self._limit.enter_context(_blas_controller().limit(limits=1, user_api="blas"))
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if self._users == 0:
+                    self._limit.close()
+
+
+# Holds BLAS to one thread, because its rounding depends on how many it uses.
+serial_blas = _SerialBlas()
 
 
 @cache

@@ -34,7 +34,7 @@ PARAMETERS = {
     "estimator": Parameter("name", "run", "bracket, quick, or auto: the bracket where it applies."),
     "effort": Parameter("", "run", "Scales the bracket's work; 2 halves its width (default 1)."),
     "firmware_bits": Parameter("count", "run", "Take edges from firmware with words this long."),
-    "oversampling": Parameter("count", "hardware", "L, DAC ticks per interval (default 64)."),
+    "oversampling": Parameter("count", "hardware", "L, DAC ticks per interval (64), or ideal."),
     "clock_hz": Parameter("Hz", "hardware", "The DAC clock, in place of --oversampling."),
     "ideal_dac": Parameter("flag", "hardware", "No clock, and by default no rise or fall time."),
     "bandwidth_hz": Parameter("Hz", "hardware", "W. Lets times be given in seconds, as '2 ns'."),
@@ -132,6 +132,8 @@ def _inclusive_range(name: str, text: object, ends: list[float]) -> list[float]:
 
 
 def _read(name: str, value: object, intervals_per_second: float | None) -> Any:
+    if name == "oversampling" and str(value).strip().lower() == "ideal":
+        return None
     match kind := PARAMETERS[name].kind:
         case "count":
             return read_count(name, value)

@@ -1,17 +1,18 @@
 """What a link sends and how that is scored: a PTS encoder, or one of the two baselines."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import ndtri
 
+from firmware_models import Design
 from txsim._arrays import Floats
 from txsim.channel import lowpass
 from txsim.config import LinkConfig
 from txsim.encoders import Encoder
+from txsim.firmware import firmware_waveform
 from txsim.frontend import SigmaDeltaModulator
 from txsim.receiver import ChannelModel, quick_bound
 from txsim.receiver.binary import binary_bound
@@ -42,13 +43,14 @@ class Shaped:
     encoder: Encoder
     # Makes the waveform from the same uniforms in place of the encoder. The message stays the
     # encoder's, so whatever this gets wrong counts as distortion and lowers the rate.
-    firmware: Callable[[Floats], Waveform] | None = None
+    firmware: Design | None = None
     label = None
 
     def send(self, uniforms: Floats) -> tuple[Sent, Waveform]:
         times = self.encoder.encode(uniforms)
         ideal = self.encoder.waveform(times)
-        return Sent(times, lowpass(ideal)), self.firmware(uniforms) if self.firmware else ideal
+        real = firmware_waveform(self.firmware, uniforms) if self.firmware else ideal
+        return Sent(times, lowpass(ideal)), real
 
     def quick_rates(self, model: ChannelModel, sent: Sent, received: Floats) -> Floats:
         return quick_bound(model, sent.reference, received, self.encoder.log_volume(sent.message))
@@ -102,4 +104,4 @@ def candidates(config: LinkConfig) -> list[Signalling]:
         assert config.front_end.oversampling is not None
         modulator = SigmaDeltaModulator(config.front_end.oversampling)
         return [SigmaDelta(modulator, g, db) for g in (True, False) for db in _BACK_OFFS_DB]
-    return [Shaped(config.make_encoder())]
+    return [Shaped(config.make_encoder(), config.make_firmware())]

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from firmware_models import Design, Widths
 from txsim._checks import check_choice, check_count, check_number
 from txsim._parameters import MAX_SNR_POINTS, read_parameters
 from txsim.channel.awgn import MAX_SNR_DB, MIN_SNR_DB
 from txsim.encoders import SCHEMES, Encoder, Table, make_encoder
 from txsim.errors import InputError
+from txsim.firmware import design_errors, firmware_design
 from txsim.frontend import EnergyModel, FrontEnd, SigmaDeltaModulator
 from txsim.randomness import MAX_SEED
 from txsim.receiver.bracket import MAX_EFFORT, MIN_EFFORT, why_no_bracket
@@ -64,6 +66,7 @@ class LinkConfig:
             self._check_baseline()
         elif (reason := why_no_bracket(self.make_encoder())) and self.estimator == "bracket":
             raise InputError(f"{reason}: use the quick estimator")
+        self.make_firmware()
 
     @property
     def samples_per_block(self) -> int:
@@ -82,6 +85,16 @@ class LinkConfig:
         return make_encoder(
             self.scheme, self.block_length, guard_time=self.guard_time, table=self.table
         )
+
+    def make_firmware(self) -> Design | None:
+        """The design with `firmware_bits` in every word, on the front end's clock."""
+        if (bits := self.firmware_bits) is None:
+            return None
+        if (ticks := self.front_end.oversampling) is None:
+            raise InputError("firmware_bits needs a clock: give oversampling, not ideal_dac")
+        with design_errors("firmware_bits: "):
+            widths = Widths(word_bits=bits, source_bits=bits, oversampling=ticks)
+        return firmware_design(self.make_encoder(), widths)
 
     @classmethod
     def from_mapping(cls, mapping: Mapping[str, Any]) -> "LinkConfig":

@@ -1,8 +1,8 @@
 """The ideal low-pass filter, computed from edge times with no truncation.
 
-An edge's effect on every sample is a smooth function of where in its unit cell it falls, so a
-few Chebyshev terms carry it to rounding error. The edges' Chebyshev moments are gathered per
-cell, and convolved by FFT with the matching terms of the whole, untruncated step response.
+An edge's effect on every sample is a band-limited function of its time. So the edge can be
+replaced by a few edges on a grid of two points per interval, with interpolation weights, to
+rounding error. The grid is then convolved by FFT with the whole, untruncated step response.
 """
 
 import math
@@ -16,14 +16,16 @@ from scipy.special import sici
 
 from txsim._arrays import Complexes, Floats
 from txsim._jit import kernel
+from txsim.channel.resampling import windowed_sinc
 from txsim.errors import InputError
 from txsim.waveform import Waveform
 
 # The complex gain at frequencies from 0 to ½, in cycles per Nyquist interval. Hashable.
 FrequencyResponse = Callable[[Floats], Complexes]
 
-_TERMS = 16  # the first term left out is below 1e-14
-_CELLS_PER_BATCH = 1 << 12
+_SPREAD, _KAISER_BETA = 36, 28.2  # grid points that stand for one edge; good to 1e-12
+_POWERS = 12  # each weight is a polynomial in the edge's place between two grid points
+_GRID_POINTS_PER_BATCH = 1 << 14
 
 
 def lowpass(
@@ -43,27 +45,29 @@ def lowpass(
     if waveform.cyclic:
         if length % 2 == 0:
             raise InputError(f"a cyclic block of even length {length} aliases: use an odd length")
-        first_cell, size = 0, length
-        terms = _cyclic_terms(length, response)
+        size = scipy.fft.next_fast_len(2 * length, real=True)
+        origin, density, transfer = 0, size / length, _cyclic_transfer(length, response)
     else:
         # Rounded up, so that batches with slightly different extents share one table.
         overhang = max(-times.min(initial=0.0), times.max(initial=0.0) - length) + longest_ramp
-        margin = 4 * (int(overhang) // 4 + 1)
-        first_cell, size = -margin, scipy.fft.next_fast_len(2 * (length + margin), real=True)
-        terms = _isolated_terms(length, margin, size, response)
+        origin, density = 8 * (int(overhang) // 4 + 1) + _SPREAD // 2, 2.0
+        size = scipy.fft.next_fast_len(4 * length + 2 * origin + 2, real=True)
+        transfer = _isolated_transfer(length, origin, size, response)
 
     steps, ramp_rule = waveform.steps, _ramp_rule(longest_ramp)
-    spectrum = np.empty((waveform.blocks, size // 2 + 1), np.complex128)
-    batch = max(1, _CELLS_PER_BATCH // size)
+    samples, batch = np.empty((waveform.blocks, length)), max(1, _GRID_POINTS_PER_BATCH // size)
     for start in range(0, waveform.blocks, batch):
         rows = slice(start, start + batch)
-        moments = _moments(times[rows], steps[rows], ramps[rows], *ramp_rule, first_cell, size)
-        spectrum[rows] = _sum_terms(scipy.fft.rfft(moments, axis=1), terms)
-    if not waveform.cyclic:
-        return np.ascontiguousarray(scipy.fft.irfft(spectrum, size)[:, :length])
-    mean_gain = 1.0 if response is None else response(np.zeros(1))[0].real
-    spectrum[:, 0] = mean_gain * (waveform.levels[:, -1] - (steps * times).sum(axis=1) / length)
-    return np.asarray(scipy.fft.irfft(spectrum, length, norm="forward"))
+        places, widths = times[rows] * density + origin, ramps[rows] * density
+        grid = _spread(places, steps[rows], widths, *ramp_rule, _weight_polynomials(), size)
+        spectrum = scipy.fft.rfft(grid)[:, : len(transfer)] * transfer
+        if waveform.cyclic:
+            mean = waveform.levels[rows, -1] - (steps[rows] * times[rows]).sum(axis=1) / length
+            spectrum[:, 0] = mean * transfer[0].real
+            samples[rows] = scipy.fft.irfft(spectrum, length, norm="forward")
+        else:
+            samples[rows] = scipy.fft.irfft(spectrum, size)[:, : 2 * length : 2]
+    return samples
 
 
 def step_response(offsets: Floats) -> Floats:
@@ -71,47 +75,46 @@ def step_response(offsets: Floats) -> Floats:
     return np.asarray(0.5 + sici(np.pi * offsets)[0] / np.pi)
 
 
-def _cell_places() -> tuple[Floats, Floats]:
-    """Chebyshev points of a cell, and the matrix that turns values there into terms."""
-    points = chebyshev.chebpts1(_TERMS)
-    return (points + 1) / 2, np.asarray(np.linalg.inv(chebyshev.chebvander(points, _TERMS - 1)).T)
-
-
 @lru_cache(maxsize=16)
-def _cyclic_terms(length: int, response: FrequencyResponse | None) -> Complexes:
-    places, to_terms = _cell_places()
+def _cyclic_transfer(length: int, response: FrequencyResponse | None) -> Complexes:
+    """From the steps' spectrum to that of samples at t = 1..N. Entry 0 is the gain at DC."""
     k = np.arange(length // 2 + 1)
     gains = np.ones(len(k)) if response is None else response(k / length)
-    values = np.exp(2j * np.pi * np.outer(k, 1 - places) / length)
-    return np.asarray((gains / (2j * np.pi * np.maximum(k, 1)))[:, None] * values @ to_terms)
+    return np.asarray(gains * np.exp(2j * np.pi * k / length) / np.where(k, 2j * np.pi * k, 1))
 
 
 @lru_cache(maxsize=16)
-def _isolated_terms(
-    length: int, margin: int, size: int, response: FrequencyResponse | None
+def _isolated_transfer(
+    length: int, origin: int, size: int, response: FrequencyResponse | None
 ) -> Complexes:
-    places, to_terms = _cell_places()
-    # Row r serves the sample whose index exceeds a cell's by r, modulo the FFT size.
+    # Entry r serves the output whose index exceeds a grid point's by r, modulo the FFT size.
     distances = np.arange(size)
-    whole_offsets = np.where(distances < length, distances, distances - size) + 1.0 + margin
-    if response is None:
-        values = step_response(whole_offsets[:, None] - places)
-    else:
-        values = _filtered_step(whole_offsets, places, response)
-    return np.asarray(scipy.fft.rfft(values @ to_terms, axis=0))
+    offsets = (np.where(distances < 2 * length, distances, distances - size) + origin) / 2 + 1
+    values = step_response(offsets) if response is None else _filtered_step(offsets, response)
+    return np.asarray(scipy.fft.rfft(values))
 
 
-def _filtered_step(whole_offsets: Floats, places: Floats, response: FrequencyResponse) -> Floats:
-    """H(0)/2 + ∫_0^½ Im(H(f)·exp(2πifx))/(πf) df at x = whole offset − place, by quadrature."""
-    nodes, weights = legendre.leggauss(64)
-    panels = len(whole_offsets) // 32 + 8
-    values = np.full((len(whole_offsets), len(places)), response(np.zeros(1))[0].real / 2)
-    for panel in range(panels):
-        frequencies = (panel + (nodes + 1) / 2) / (2 * panels)
-        gains = response(frequencies) * weights / (4 * panels * np.pi * frequencies)
-        within_cell = gains[:, None] * np.exp(-2j * np.pi * np.outer(frequencies, places))
-        values += (np.exp(2j * np.pi * np.outer(whole_offsets, frequencies)) @ within_cell).imag
-    return values
+def _filtered_step(offsets: Floats, response: FrequencyResponse) -> Floats:
+    """H(0)/2 + ∫_0^½ Im(H(f)·exp(2πif·offset))/(πf) df, by Gauss's rule on equal panels."""
+    nodes, weights = _gauss_rule(64)
+    panels = len(offsets) // 64 + 8
+    frequencies = (np.arange(panels)[:, None] + nodes + 0.5) / (2 * panels)
+    gains = response(frequencies.ravel()).reshape(panels, -1) * weights / (2 * np.pi * panels)
+    # Offsets are half-integers, so the sum over the panels is an FFT.
+    summed = scipy.fft.ifft(gains / frequencies, 4 * panels, axis=0, norm="forward")
+    terms = summed[np.rint(2 * offsets).astype(int) % (4 * panels)]
+    integral = (terms * np.exp(2j * np.pi * np.outer(offsets, frequencies[0]))).imag.sum(axis=1)
+    return np.asarray(response(np.zeros(1))[0].real / 2 + integral)
+
+
+@lru_cache(maxsize=1)
+def _weight_polynomials() -> Floats:
+    """Shape (powers, spread), in x = 2·(the edge's distance past a grid point) − 1."""
+    x = chebyshev.chebpts1(_POWERS)
+    distances = np.arange(_SPREAD) + 1 - _SPREAD // 2 - (x[:, None] + 1) / 2
+    weights = windowed_sinc(distances, 0.5, _SPREAD / 2, _KAISER_BETA)
+    weights /= weights.sum(axis=1, keepdims=True)
+    return np.ascontiguousarray(np.linalg.solve(np.vander(x, increasing=True), weights))
 
 
 def _ramp_rule(longest_ramp: float) -> tuple[Floats, Floats]:
@@ -129,46 +132,33 @@ def _gauss_rule(count: int) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _moments(
-    times: Floats,
+def _spread(
+    places: Floats,
     steps: Floats,
     ramps: Floats,
     nodes: Floats,
     weights: Floats,
-    first_cell: int,
-    cells: int,
+    polynomials: Floats,
+    size: int,
 ) -> Floats:
-    """Σ step·T_p(place in the cell), shape (blocks, cells, terms). Cells wrap around."""
-    edges = times.shape[1]
-    moments = np.zeros((len(times), cells, _TERMS))
-    values, doubled = np.empty((_TERMS, edges)), np.empty(edges)
-    for block in range(len(times)):
+    """The equivalent steps on a grid of `size` points, which wraps around."""
+    grid, line = np.zeros((len(places), size)), np.empty(size + _SPREAD)
+    table = polynomials.ravel()
+    for block in range(len(places)):
+        line[:] = 0.0
         for node in range(len(nodes)):
-            for edge in range(edges):
-                time = times[block, edge] + nodes[node] * ramps[block, edge]
-                doubled[edge] = 4 * (time - np.floor(time)) - 2
-                values[0, edge] = weights[node] * steps[block, edge]
-                values[1, edge] = values[0, edge] * doubled[edge] / 2
-            for p in range(2, _TERMS):
-                for edge in range(edges):
-                    values[p, edge] = doubled[edge] * values[p - 1, edge] - values[p - 2, edge]
-            for edge in range(edges):
-                time = times[block, edge] + nodes[node] * ramps[block, edge]
-                cell = int(np.floor(time)) - first_cell
-                if not 0 <= cell < cells:
-                    cell %= cells
-                for p in range(_TERMS):
-                    moments[block, cell, p] += values[p, edge]
-    return moments
-
-
-@kernel
-def _sum_terms(moments: Complexes, terms: Complexes) -> Complexes:
-    spectrum = np.empty(moments.shape[:2], np.complex128)
-    for block in range(len(moments)):
-        for k in range(len(terms)):
-            total = 0j
-            for p in range(_TERMS):
-                total += moments[block, k, p] * terms[k, p]
-            spectrum[block, k] = total
-    return spectrum
+            for edge in range(places.shape[1]):
+                place = places[block, edge] + nodes[node] * ramps[block, edge]
+                x, step = 2 * (place - np.floor(place)) - 1, weights[node] * steps[block, edge]
+                first = int(np.floor(place)) + 1 - _SPREAD // 2
+                start = np.uint64(first if 0 <= first < size else first % size)
+                for point in range(_SPREAD):
+                    weight = table[(_POWERS - 1) * _SPREAD + point]
+                    for power in range(_POWERS - 2, -1, -1):
+                        weight = weight * x + table[power * _SPREAD + point]
+                    line[start + np.uint64(point)] += step * weight
+        for point in range(size):
+            grid[block, point] = line[point]
+        for point in range(_SPREAD):
+            grid[block, point % size] += line[size + point]
+    return grid

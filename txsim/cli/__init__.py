@@ -16,6 +16,14 @@ _COMMANDS = {
     "bound": "Compute a scheme's power factor gamma and its rate bound.",
     "encode": "Write switching times and their filtered samples to a file.",
     "optimize": "Fit the table of a causal encoder.",
+    "transmit": "Send frames to a recording, a ZeroMQ socket or a radio.",
+    "receive": "Find frames in a stream of samples, and measure their rate.",
+    "loopback": "Transmit and receive at once, through a real or a virtual radio.",
+    "rates": "List the modem's rates, or measure their error rates.",
+    "firmware": "Write the transmitter's Verilog, tables and test vectors.",
+    "sweep": "Run a grid of links, on this machine or a cluster.",
+    "reproduce": "Recompute the paper, and check each of its claims.",
+    "doctor": "Say what is installed, and how to get the rest.",
 }
 
 _INTERRUPTED = 130

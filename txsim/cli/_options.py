@@ -19,6 +19,15 @@ PATH = click.Path(path_type=Path, readable=False)
 threads_option = click.option("--threads", type=int, help="Threads to use (default: all cores).")
 
 
+def option_group(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
+    def decorate(command: _Command) -> _Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
 def link_options(*groups: str) -> Callable[[_Command], _Command]:
     """Add --config and the parameters of those groups. Each arrives as text, or as None."""
 

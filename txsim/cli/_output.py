@@ -1,12 +1,15 @@
 """What every command prints: results on standard output, the rest on standard error."""
 
 import json
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
 import click
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+_LOG_SECONDS = 5.0
 
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else, on stdout."
@@ -42,3 +45,21 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
             progress.update(task, description=label, completed=fraction)
 
         yield show
+
+
+@contextmanager
+def status_line() -> Iterator[Callable[[str], None]]:
+    """Yield `show(text)`, which redraws one line. Off a terminal it logs one every few seconds."""
+    console, due = Console(stderr=True), time.monotonic() + _LOG_SECONDS
+
+    def log(text: str) -> None:
+        nonlocal due
+        if time.monotonic() > due:
+            due = time.monotonic() + _LOG_SECONDS
+            note(text)
+
+    if not console.is_terminal:
+        yield log
+        return
+    with console.status("starting") as status:
+        yield status.update

@@ -44,7 +44,8 @@ def remove_carrier(baseband: Samples) -> tuple[Samples, float]:
     wander = np.interp(places, np.arange(len(squares)), np.unwrap(np.angle(smooth)))
     half_turns = turns * places + wander / (2 * np.pi)
     angles = (np.pi * (half_turns % 2.0)).astype(np.float32)
-    return baseband * (np.cos(angles) - 1j * np.sin(angles)), float(turns / _SEGMENT)
+    steady = baseband * (np.cos(angles) - 1j * np.sin(angles))
+    return steady.astype(np.complex64, copy=False), float(turns / _SEGMENT)
 
 
 def block_spectra(

@@ -1,6 +1,7 @@
 """Plain-text tables, which read the same on a terminal, in a pipe and in a log."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from txsim.results import LinkResult
 
@@ -61,3 +62,16 @@ def link_table(result: LinkResult) -> str:
     if last.variant:
         lines.append(f"Best input at {last.snr_db:g} dB: {last.variant}.")
     return "\n\n".join([title, table, "\n".join(lines)])
+
+
+def sweep_table(points: Sequence[Mapping[str, Any]]) -> str:
+    rows = [
+        [
+            *map(str, point["coordinates"].values()),
+            format_estimate(point["mi_lower"], point["mi_stderr"]),
+            format_estimate(point["mi_upper"], point["mi_upper_stderr"]),
+            format_estimate(point["bound"]),
+        ]
+        for point in points
+    ]
+    return format_table([*points[0]["coordinates"], "achieved (lower)", "upper", "bound"], rows)

@@ -1,0 +1,109 @@
+"""The constants of one transmitter. Every value is an integer."""
+
+from dataclasses import dataclass
+
+INTEGER_BITS = 4  # of each datapath word, the sign included: times lie in [−8, 8)
+CYCLES_PER_EDGE = 6
+MAX_WORD_BITS = 32
+
+
+class DesignError(ValueError):
+    """The parameters describe hardware that cannot exist. The message names the parameter."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Widths:
+    """Word lengths and sizes, which do not depend on the scheme."""
+
+    word_bits: int = 16  # of the datapath and the table entries
+    source_bits: int = 16  # data bits per edge
+    segment_bits: int = 3  # the table has 2^segment_bits straight pieces per octave
+    oversampling: int = 64  # ticks per Nyquist interval
+    lanes: int = 8  # ticks that the serialiser takes per clock cycle
+    fifo_depth: int = 8
+
+    def __post_init__(self) -> None:
+        _check("oversampling", self.oversampling, 1, 1 << 20)
+        _check("segment_bits", self.segment_bits, 0, 8)
+        resolves_tick = INTEGER_BITS + max((self.oversampling - 1).bit_length(), 2)
+        reason = f" to resolve one tick of oversampling {self.oversampling}"
+        _check("word_bits", self.word_bits, resolves_tick, MAX_WORD_BITS, reason)
+        reason = f" to address a table of segment_bits {self.segment_bits}"
+        _check("source_bits", self.source_bits, self.segment_bits + 2, MAX_WORD_BITS, reason)
+        reason = f" to tell apart the entries of a table of segment_bits {self.segment_bits}"
+        _check("word_bits", self.word_bits, self.segment_bits + 4, MAX_WORD_BITS, reason)
+        _check("lanes", self.lanes, 1, 64)
+        _check("fifo_depth", self.fifo_depth, 4, 256)
+        if self.fifo_depth.bit_count() != 1:
+            raise DesignError(f"fifo_depth is {self.fifo_depth}: give a power of two")
+
+    @property
+    def fraction_bits(self) -> int:
+        return self.word_bits - INTEGER_BITS
+
+    @property
+    def source_bytes(self) -> int:
+        return (self.source_bits + 7) // 8
+
+    @property
+    def segments(self) -> int:
+        """Pieces in each half of the table."""
+        return (self.source_bits - self.segment_bits) << self.segment_bits
+
+    @property
+    def gap_bits(self) -> int:
+        """Of a FIFO entry: no gap reaches 32 intervals."""
+        return (32 * self.oversampling).bit_length()
+
+    def check_throughput(self) -> None:
+        """On average the edges must be made faster than the serialiser uses them."""
+        if self.oversampling <= CYCLES_PER_EDGE * self.lanes:
+            raise DesignError(
+                f"oversampling is {self.oversampling} with lanes {self.lanes}, but an edge takes "
+                f"{CYCLES_PER_EDGE} cycles: make oversampling more than {CYCLES_PER_EDGE} × lanes"
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """A recursion in fixed point. Times and gains have `widths.fraction_bits` fraction bits.
+
+    The `sequential` scheme is the case with no averages and no bend.
+    """
+
+    widths: Widths
+    table_bases: tuple[int, ...]  # V at each piece's outer end, as a fraction of word_bits bits
+    table_spans: tuple[int, ...]  # how far V moves across the piece
+    base_width: int
+    min_pulse: int
+    lag_weight: int
+    pull_limit: int
+    bend_gain: int = 0
+    bend_curve: int = 0
+    average_shifts: tuple[int, ...] = ()  # an average's pole is 1 − 2^−shift
+    average_weights: tuple[int, ...] = ()
+    byte_source: bool = False  # take data from outside; else send the PRBS alone
+    prbs_seed: int = 0x2545F491
+
+    def __post_init__(self) -> None:
+        widths, pieces = self.widths, 2 * self.widths.segments
+        largest = (1 << widths.word_bits - 1) - 1
+        for name in ("base_width", "min_pulse", "pull_limit"):
+            _check(name, getattr(self, name), 0, largest)
+        for name in ("lag_weight", "bend_gain", "bend_curve"):
+            _check(name, getattr(self, name), -largest, largest)
+        if len(self.average_shifts) != len(self.average_weights):
+            raise DesignError("average_shifts and average_weights differ in length")
+        for shift, weight in zip(self.average_shifts, self.average_weights, strict=True):
+            _check("average_shifts", shift, 0, 16)
+            _check("average_weights", weight, -largest, largest)
+        for name in ("table_bases", "table_spans"):
+            _check(f"the length of {name}", len(getattr(self, name)), pieces, pieces)
+            for entry in getattr(self, name):
+                _check(name, entry, 0, (1 << widths.word_bits) - 1)
+        _check("prbs_seed", self.prbs_seed, 1, (1 << 31) - 1)
+
+
+def _check(name: str, value: object, minimum: int, maximum: int, reason: str = "") -> None:
+    if type(value) is not int or not minimum <= value <= maximum:
+        raise DesignError(f"{name} is {value!r}: it must be from {minimum} to {maximum}{reason}")

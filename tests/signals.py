@@ -1,0 +1,61 @@
+"""Streams in memory, and a channel that shares no code with txsim's own."""
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.signal import resample_poly
+
+from txsim import make_encoder
+from txsim.modem import Modulator, ProbeFrames
+from txsim.streaming import Receiver, Transmitter
+from txsim.transports import Sink, Source, TransportOptions
+
+
+class MemorySink(Sink):
+    def __init__(self):
+        super().__init__(TransportOptions())
+        self.chunks, self.frames = [], []
+
+    def write(self, samples):
+        self.chunks.append(samples)
+
+    def annotate(self, first_sample, count, label):
+        self.frames.append((first_sample, count))
+
+    def close(self, error=None):
+        pass
+
+
+class MemorySource(Source):
+    def __init__(self, samples, chunk=50_000):
+        super().__init__(TransportOptions())
+        self._samples, self._chunk = samples.astype(np.complex64), chunk
+
+    def __iter__(self):
+        return (
+            self._samples[i : i + self._chunk] for i in range(0, len(self._samples), self._chunk)
+        )
+
+
+def transmit(content, **modulator):
+    """The samples, and each frame's first sample and length."""
+    sink = MemorySink()
+    Transmitter(content, Modulator(**modulator)).send(sink)
+    return np.concatenate(sink.chunks), sink.frames
+
+
+def probe(frames=4, scheme="cyclic", n=255, blocks=None, **options):
+    return ProbeFrames(make_encoder(scheme, n, **options), 7, frames, blocks)
+
+
+def receive(samples, **options):
+    return Receiver(**options).run(MemorySource(samples))
+
+
+def impair(samples, *, ppm=0.0, carrier=0.0, delay=777.37, inverted=False):
+    fine = resample_poly(np.pad(samples, 1000), 4, 1, window=("kaiser", 9.0))
+    instants = np.arange(len(samples) + 800) / (1 + ppm * 1e-6) + 1000 - delay
+    moved = CubicSpline(np.arange(len(fine)) / 4, fine)(instants)
+    moved = np.convolve(moved, [0.08, 1.0, 0.1 - 0.05j], "same")
+    moved *= 0.03 * np.exp(2j * np.pi * carrier * np.arange(len(moved)) + 2j)
+    mixed = moved + (0.05 - 0.04j) * moved.conj() + (0.006 - 0.004j)
+    return mixed.conj() if inverted else mixed

@@ -1,0 +1,96 @@
+"""Sustained speed and peak memory of whole commands, each at one size and at ten times that.
+
+    python tools/benchmark_streaming.py [--samples 1e8]
+
+Each command is a child process, timed from start to exit. Speeds are the slope between the two
+sizes, which leaves out start-up. The peer is a plain copy of the same file in the same run.
+"""
+
+import argparse
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from txsim.report.tables import format_table
+
+SAMPLES_PER_FRAME = 106_000
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+    printed: str
+
+
+def txsim(*arguments: object) -> Cost:
+    began = time.perf_counter()
+    command = [sys.executable, "-m", "txsim", *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
+        printed = child.stdout.read().decode()
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        sys.exit(f"txsim {' '.join(command[3:])} failed")
+    return Cost(time.perf_counter() - began, usage.ru_maxrss / 1024, printed)
+
+
+def row(name: str, costs: list[Cost], sizes: list[float], unit: str, peer: float = 0) -> list[str]:
+    small, large = costs[1:]  # the first run only compiles
+    speed = (sizes[2] - sizes[1]) / (large.seconds - small.seconds)
+    return [
+        name,
+        f"{speed / 1e6:.1f} M{unit}/s",
+        f"{speed / peer:.3f}" if peer else "",
+        f"{small.seconds:.1f}, {large.seconds:.1f}",
+        f"{small.megabytes:.0f}, {large.megabytes:.0f}",
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--samples", type=float, default=1e8, help="of the longer stream")
+    frames = max(round(parser.parse_args().samples / SAMPLES_PER_FRAME / 10), 1)
+    with tempfile.TemporaryDirectory() as name:
+        stream, copy, payload = (Path(name, file) for file in ("x.cf32", "copy", "payload"))
+        sent, received = [], []
+        for count in (1, frames, 10 * frames):
+            sent.append(txsim("transmit", "--to", stream, "--frames", count, "--json"))
+            received.append(txsim("receive", "--from", stream, "--json"))
+            assert json.loads(received[-1].printed)["frames"] == count
+        samples = [json.loads(cost.printed)["samples"] for cost in sent]
+        began = time.perf_counter()
+        with stream.open("rb") as source, copy.open("wb") as target:
+            shutil.copyfileobj(source, target)
+            os.fsync(target.fileno())
+        peer = samples[2] / (time.perf_counter() - began)
+        rows = [
+            row("transmit", sent, samples, "S", peer),
+            row("receive", received, samples, "S", peer),
+        ]
+
+        sent, received, bits = [], [], [8, 3.2e6, 3.2e7]
+        for size in bits:
+            payload.write_bytes(bytes(int(size // 8)))
+            sent.append(txsim("transmit", "--to", stream, "--payload", payload, "--snr-db", 25))
+            received.append(txsim("receive", "--from", stream, "--payload-out", copy))
+        rows += [
+            row("encode a payload", sent, bits, "bit"),
+            row("decode it at 25 dB", received, bits, "bit"),
+        ]
+
+        blocks = [2, 4000, 40_000]
+        link = ("run", "--block-length", 255, "--estimator", "quick", "--snr-db", 30, "--no-figure")
+        runs = [txsim(*link, "--out", name, "--blocks", count) for count in blocks]
+        rows.append(row("run, quick bound", runs, [255 * count for count in blocks], "S"))
+    header = ["command", "speed", "to a file copy", "seconds at 1x, 10x", "MB at 1x, 10x"]
+    print(format_table(header, rows, left=1))
+    print(f"\ntxsim --help: {min(txsim('--help').seconds for _ in range(3)):.2f} s")
+
+
+if __name__ == "__main__":
+    main()

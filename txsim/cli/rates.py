@@ -1,0 +1,64 @@
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import click
+
+from txsim._files import prepare_file, write_json
+from txsim._parameters import read_decibel_list
+from txsim.cli._options import PATH, threads_option
+from txsim.cli._output import json_option, note, print_json, progress_bar
+from txsim.errors import InputError
+
+_AROUND_THRESHOLD_DB = (-0.3, -0.2, -0.1, 0.0, 0.1)
+
+
+@click.command("rates")
+@click.option(
+    "--measure", metavar="NAMES", help="Measure these rates' error rates, such as r6,r11."
+)
+@click.option("--snr-db", metavar="LIST", help="At these SNRs (default: around each threshold).")
+@click.option("--target-errors", type=int, default=20, help="Stop a point here (default 20).")
+@click.option("--max-frames", type=int, default=400, help="Or after this many (default 400).")
+@click.option("--seed", type=int, default=1, help="Default 1; the thresholds were found with 0.")
+@click.option("--out", type=PATH, default="txsim-out", help="Folder for rates.json and rates.png.")
+@threads_option
+@json_option
+def command(measure: str | None, snr_db: str | None, out: Path, as_json: bool, **run: Any) -> None:
+    """List the modem's rates, or measure their frame and bit error rates."""
+    from txsim.modem import ladder, measure_error_rates, rate_named
+    from txsim.report import modem_report
+
+    document: dict[str, Any] = {"format": "txsim-rates", "version": 1}
+    document["rates"] = [modem_report.rate_summary(rate) for rate in ladder()]
+    if measure is None:
+        if snr_db is not None:
+            raise InputError("--snr-db goes with --measure: name a rate, as in --measure r6")
+        print_json(document) if as_json else click.echo(modem_report.ladder_table())
+        return
+
+    snrs = None if snr_db is None else read_decibel_list("snr_db", snr_db)
+    plan = [
+        (rate, snr)
+        for rate in map(rate_named, measure.split(","))
+        for snr in snrs or [round(rate.threshold_db + step, 2) for step in _AROUND_THRESHOLD_DB]
+    ]
+    for name in ("rates.json", "rates.png"):
+        prepare_file(out / name)
+    points = []
+    try:
+        with progress_bar() as show:
+            for index, (rate, snr) in enumerate(plan):
+                show(f"{rate.name} at {snr:g} dB", index / len(plan))
+                points.append(measure_error_rates(rate, snr, **run))
+                document |= {"seed": run["seed"], "points": [asdict(point) for point in points]}
+                write_json(out / "rates.json", document)
+    finally:
+        if points:
+            print_json(document) if as_json else click.echo(modem_report.error_table(points))
+
+    from txsim.report.modem_figure import modem_figure
+    from txsim.report.style import save_figure
+
+    save_figure(modem_figure(points), out / "rates.png")
+    note(f"Wrote {out / 'rates.json'} and {out / 'rates.png'}.")

@@ -1,0 +1,35 @@
+from pathlib import Path
+
+import click
+
+from txsim._files import prepare_folder, write_json
+from txsim.cli._options import PATH, threads_option
+from txsim.cli._output import json_option, note, print_json, progress_bar
+from txsim.errors import RunError
+
+
+@click.command("reproduce")
+@click.option("--quick", is_flag=True, help="Use the shipped table, and fewer and shorter blocks.")
+@click.option("--seed", type=click.IntRange(0, 2**64 - 1), metavar="N", default=0)
+@click.option("--out", type=PATH, default="txsim-out/paper", help="The folder to write.")
+@threads_option
+@json_option
+def command(quick: bool, seed: int, out: Path, threads: int | None, as_json: bool) -> None:
+    """Recompute the paper and draw its figures. Exits 1 if a claim does not hold."""
+    from txsim._parallel import thread_count
+    from txsim.report import paper
+    from txsim.report.style import save_figure
+    from txsim.reproduce import reproduce
+
+    thread_count(threads)
+    prepare_folder(out)
+    with progress_bar() as show:
+        found = reproduce(seed=seed, quick=quick, threads=threads, progress=show)
+    document = paper.reproduction_mapping(found) | {"seed": seed, "quick": quick}
+    write_json(out / "reproduce.json", document)
+    print_json(document) if as_json else click.echo(paper.reproduction_text(found))
+    for name, draw in paper.FIGURES.items():
+        save_figure(draw(found), out / name)
+    note(f"Wrote reproduce.json and {len(paper.FIGURES)} figures to {out}.")
+    if failed := [claim.name for claim in found.claims if not claim.holds]:
+        raise RunError(f"these claims do not hold: {'; '.join(failed)}")

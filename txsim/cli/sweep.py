@@ -1,0 +1,70 @@
+from contextlib import closing
+from pathlib import Path
+
+import click
+
+from txsim._checks import check_choice, check_number
+from txsim.cli._options import PATH
+from txsim.cli._output import json_option, note, print_json, progress_bar
+
+
+@click.command("sweep")
+@click.argument("file", type=PATH)
+@click.option(
+    "--out", type=PATH, help="The folder of results (default txsim-out/ and FILE's stem)."
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@click.option("--timeout", type=float, default=30.0, help="Seconds to wait for a cluster (30).")
+@click.option(
+    "--x", "x_name", metavar="KEY", help="The figure's x axis (default: the longest list)."
+)
+@click.option("--threads", type=int, help="Per point (default: all cores; 1 on a cluster).")
+@json_option
+def command(
+    file: Path,
+    out: Path | None,
+    scheduler: str | None,
+    timeout: float,
+    x_name: str | None,
+    threads: int | None,
+    as_json: bool,
+) -> None:
+    """Run every combination of the link parameters that FILE gives as lists.
+
+    Finished points are stored as they come. Run the same command again to resume.
+    """
+    from txsim._parallel import thread_count
+    from txsim.report.style import save_figure
+    from txsim.report.sweep_figure import sweep_figure
+    from txsim.report.sweep_store import OUTPUTS, SweepStore
+    from txsim.report.tables import sweep_table
+    from txsim.sweep import run_points
+
+    thread_count(threads)
+    check_number("timeout", timeout, 0.1, 1e6)
+    store = SweepStore(file, out or Path("txsim-out") / file.stem)
+    total = len(store.sweep.points)
+    if x_name is not None:
+        x_name = x_name.lower().replace("-", "_")
+        check_choice("swept key", x_name, store.sweep.points[0].coordinates)
+    if store.finished:
+        note(f"Resuming: {len(store.finished)} of {total} points are done.")
+
+    outcomes = run_points(
+        store.remaining, scheduler=scheduler, threads=threads, timeout_seconds=timeout
+    )
+    try:
+        with progress_bar() as show, closing(outcomes):
+            show(f"Running {len(store.remaining)} points", len(store.finished) / total)
+            for index, outcome in outcomes:
+                store.add(index, outcome)
+                show(f"{len(store.finished)} of {total} points", len(store.finished) / total)
+    finally:
+        if store.finished:
+            store.write_tables()
+            document = store.to_mapping()
+            print_json(document) if as_json else click.echo(sweep_table(document["points"]))
+            figure = sweep_figure(document["points"], x_name)
+            for name in OUTPUTS[2:]:
+                save_figure(figure, store.folder / name)
+            note(f"Wrote {len(store.finished)} of {total} points to {store.folder}.")

@@ -1,0 +1,23 @@
+"""Frames for a radio, and the modem that carries files in them."""
+
+from txsim.modem.codec import Decoded, decode_word, encode_word
+from txsim.modem.error_rate import ErrorRates, measure_error_rates
+from txsim.modem.modulator import Modulator
+from txsim.modem.payload import PayloadFrames
+from txsim.modem.probe import ProbeFrames
+from txsim.modem.rates import Rate, ladder, rate_for_snr, rate_named
+
+__all__ = [
+    "Decoded",
+    "ErrorRates",
+    "Modulator",
+    "PayloadFrames",
+    "ProbeFrames",
+    "Rate",
+    "decode_word",
+    "encode_word",
+    "ladder",
+    "measure_error_rates",
+    "rate_for_snr",
+    "rate_named",
+]

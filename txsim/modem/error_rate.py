@@ -1,0 +1,91 @@
+"""Codeword and bit error rates of the modem on the cyclic channel, by Monte Carlo."""
+
+from contextlib import closing
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betaincinv
+
+from txsim._checks import check_count
+from txsim._parallel import map_in_order
+from txsim._statistics import RunningMean
+from txsim.channel import AwgnChannel, lowpass
+from txsim.frontend import FrontEnd
+from txsim.modem.codec import decode_word, encode_word
+from txsim.modem.rates import BLOCK_LENGTH, Rate
+from txsim.randomness import Stream, generator
+from txsim.receiver.bracket import cyclic_spectrum
+from txsim.waveform import Waveform
+
+_TAIL = 0.025  # of the 95 % intervals, on each side
+MAX_WORDS = 10**8
+
+
+@dataclass(frozen=True, kw_only=True)
+class ErrorRates:
+    """A "frame" here is one codeword, the unit that a CRC guards. Intervals are 95 %."""
+
+    rate: str
+    snr_db: float
+    frames: int
+    frame_errors: int
+    fer: float
+    fer_interval: tuple[float, float]  # Clopper–Pearson
+    ber: float  # of the decoder's best guess, failed frames included
+    ber_interval: tuple[float, float]
+
+
+def measure_error_rates(
+    rate: Rate,
+    snr_db: float,
+    *,
+    target_errors: int = 20,
+    max_frames: int = 1000,
+    front_end: FrontEnd | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+) -> ErrorRates:
+    """Send random codewords until `target_errors` have failed, or `max_frames` have gone.
+
+    Each is a real ±1 waveform through `front_end` (default: ideal), the ideal filter and noise.
+    """
+    check_count("target_errors", target_errors, 1, MAX_WORDS)
+    check_count("max_frames", max_frames, 1, MAX_WORDS)
+    hardware = front_end or FrontEnd.ideal()
+
+    def wrong_bits(number: int) -> tuple[bool, int]:
+        rng = generator(seed, Stream.NOISE, number)
+        channel, payload = AwgnChannel(snr_db, rng), rng.bytes(rate.payload_bytes)
+        ideal = Waveform.alternating(encode_word(rate, payload, number), BLOCK_LENGTH, cyclic=True)
+        received = channel(lowpass(hardware(ideal, rng).waveform, hardware.response))
+        variances = np.full(BLOCK_LENGTH // 2 + 1, channel.noise_variance + hardware.distortion)
+        decoded = decode_word(rate, cyclic_spectrum(received), variances, number)
+        difference = int.from_bytes(payload) ^ int.from_bytes(decoded.payload)
+        return not decoded.intact or difference != 0, difference.bit_count()
+
+    frames, failures = 0, RunningMean()  # of the share of wrong bits in a failed frame
+    with closing(map_in_order(wrong_bits, range(max_frames), threads)) as outcomes:
+        for failed, bits in outcomes:
+            frames += 1
+            if failed:
+                failures.add(np.array([bits / (8 * rate.payload_bytes)]))
+            if failures.count == target_errors:
+                break
+    errors = failures.count
+    low = float(betaincinv(errors, frames - errors + 1, _TAIL)) if errors else 0.0
+    high = float(betaincinv(errors + 1, frames - errors, 1 - _TAIL)) if errors < frames else 1.0
+    # Bit errors come in bursts, so their interval is the frames' times that of a burst's size.
+    spread = 1.96 * failures.stderr
+    return ErrorRates(
+        rate=rate.name,
+        snr_db=snr_db,
+        frames=frames,
+        frame_errors=errors,
+        fer=errors / frames,
+        fer_interval=(low, high),
+        ber=failures.mean * errors / frames,
+        ber_interval=(
+            low * max(failures.mean - spread, 0.0),
+            high * min(failures.mean + spread, max(failures.mean, 0.5)),
+        ),
+    )

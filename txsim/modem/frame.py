@@ -1,0 +1,92 @@
+"""The frame: preamble, training, header, blocks and training again, all of it ±1.
+
+docs/formats.md is its specification. Times are in Nyquist intervals.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from txsim._arrays import Complexes, Floats
+from txsim._jit import kernel
+from txsim.encoders import CyclicEncoder
+from txsim.modem import header as frame_header
+from txsim.randomness import Stream, uniform_blocks
+from txsim.waveform import Waveform
+
+PREAMBLE = 192
+EXTENSION = 5  # each period is continued this far on both sides, to soak up the filters' tails
+TRAINING_PERIOD = 255
+MAX_BODY = 1 << 18
+
+IMAGE_RATES, BINARY_RATES = (4, 6, 8), (16, 32, 64)  # samples per interval
+
+
+def slot(period: int) -> int:
+    return period + 2 * EXTENSION
+
+
+# Where each part's slot begins.
+HEADER_AT = PREAMBLE + slot(TRAINING_PERIOD)
+BLOCKS_AT = HEADER_AT + slot(frame_header.PERIOD)
+
+
+def frame_intervals(period: int, blocks: int) -> int:
+    return BLOCKS_AT + blocks * slot(period) + slot(TRAINING_PERIOD)
+
+
+def nominal_carrier(samples_per_interval: int) -> float:
+    """In cycles per sample: clear of DC, and a quarter turn a sample keeps both rails at ±1."""
+    return 0.25 if samples_per_interval in BINARY_RATES else 1 / samples_per_interval
+
+
+@cache
+def training_spectrum() -> Complexes:
+    """Fourier coefficients −n..n of the training block."""
+    spectrum = CyclicEncoder(TRAINING_PERIOD).spectrum(_training_uniforms())[0]
+    return np.concatenate([spectrum[:0:-1].conj(), spectrum])
+
+
+def frame_waveform(header: frame_header.Header, blocks: Waveform) -> Waveform:
+    """The whole frame as one isolated block. `blocks` are cyclic."""
+    toggles = np.arange(0.0, PREAMBLE, 2.0)
+    times, levels = [toggles], [1.0 - toggles % 4]
+    end = PREAMBLE
+    for part in (_training(), frame_header.header_waveform(header), blocks, _training()):
+        part_times, part_levels = _extend(part.times, part.levels, part.block_length, end)
+        times.append(part_times)
+        levels.append(part_levels)
+        end += part.blocks * slot(part.block_length)
+    return Waveform(
+        np.concatenate([*times, [end]])[None], np.concatenate([*levels, [0]])[None], end
+    )
+
+
+def _training_uniforms() -> Floats:
+    return uniform_blocks(0, 1, TRAINING_PERIOD, stream=Stream.TRAINING)
+
+
+@cache
+def _training() -> Waveform:
+    return CyclicEncoder(TRAINING_PERIOD)(_training_uniforms())
+
+
+@kernel
+def _extend(times: Floats, levels: Floats, period: int, start: int) -> tuple[Floats, Floats]:
+    """Lay the blocks end to end from `start`, each with its cyclic extension."""
+    repeats = EXTENSION // period + 1
+    out_times = np.empty(len(times) * (times.shape[1] * (2 * repeats + 1) + 1))
+    out_levels, count = np.empty_like(out_times), 0
+    for block in range(len(times)):
+        origin, opening = start + block * (period + 2 * EXTENSION) + EXTENSION, count
+        out_times[opening], out_levels[opening] = origin - EXTENSION, levels[block, -1]
+        count += 1
+        for repeat in range(-repeats, repeats + 1):
+            for edge in range(times.shape[1]):
+                time = times[block, edge] + repeat * period
+                if time <= -EXTENSION:
+                    out_levels[opening] = levels[block, edge]
+                elif time < period + EXTENSION:
+                    out_times[count], out_levels[count] = origin + time, levels[block, edge]
+                    count += 1
+    return out_times[:count], out_levels[:count]

@@ -1,0 +1,71 @@
+"""The frame header: what a receiver needs in order to join at any frame."""
+
+import struct
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from txsim._arrays import Bytes, Floats
+from txsim.modem.ldpc import LdpcCode, make_code
+from txsim.randomness import Stream, counter_words
+from txsim.receiver.equaliser import Equalised
+from txsim.waveform import Waveform
+
+VERSION = 1
+PERIOD = 769  # 768 code bits as ±1 symbols, and one more to make the period odd
+PAYLOAD_CONTENT = 128  # plus the rate's number
+_LAYOUT = struct.Struct(">BBHH2xQIII")  # then a CRC-32 of these 28 bytes
+
+
+class Header(NamedTuple):
+    version: int
+    content: int  # a scheme's number, or PAYLOAD_CONTENT plus a rate's
+    block_length: int
+    blocks: int
+    seed: int  # for a payload, the start of its SHA-256
+    number: int
+    frames: int  # in the whole transmission; 0 if it has no end
+    parameter: int  # the guard time in millionths, a table's CRC-32, or a payload's length
+
+    @property
+    def transmission(self) -> "Header":
+        """What all frames of one transmission share."""
+        return self._replace(number=0, blocks=0)
+
+
+def header_waveform(header: Header) -> Waveform:
+    fields = _LAYOUT.pack(*header)
+    message = np.frombuffer(fields + zlib.crc32(fields).to_bytes(4, "big"), np.uint8)
+    bits = np.append(_code().encode(np.unpackbits(message)), 0) ^ _scrambler()
+    return Waveform(
+        np.arange(PERIOD, dtype=np.float64)[None], 1.0 - 2.0 * bits[None], PERIOD, cyclic=True
+    )
+
+
+def read_header(block: Equalised) -> Header | None:
+    """The header, if its check passes."""
+    soft = _symbol_odds(block) * (1.0 - 2.0 * _scrambler())
+    word, _ = _code().decode(soft[:-1].astype(np.float32))
+    message = np.packbits(word[: _code().message_bits]).tobytes()
+    if zlib.crc32(message[:-4]).to_bytes(4, "big") != message[-4:]:
+        return None
+    return Header(*_LAYOUT.unpack(message[:-4]))
+
+
+def _symbol_odds(block: Equalised) -> Floats:
+    """Log-odds of each symbol after a linear MMSE equaliser for the rectangular pulse."""
+    frequencies = np.arange(PERIOD // 2 + 1) / PERIOD
+    pulse = np.sinc(frequencies) * np.exp(-1j * np.pi * frequencies)
+    total = np.abs(pulse) ** 2 + block.noise_variances
+    estimates = scipy.fft.irfft(block.spectrum[0] * pulse.conj() / total, PERIOD, norm="forward")
+    return np.asarray(2 * estimates / max((block.noise_variances / total).mean(), 0.1))
+
+
+def _code() -> LdpcCode:
+    return make_code(lifting=32, columns=24, message_columns=8, heavy_columns=2, heavy_degree=8)
+
+
+def _scrambler() -> Bytes:
+    return (counter_words(0, PERIOD, stream=Stream.WHITENING) & np.uint64(1)).astype(np.uint8)

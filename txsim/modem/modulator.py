@@ -1,0 +1,156 @@
+"""From a frame's edges to the samples that a radio sends."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from txsim._arrays import Floats, Samples
+from txsim._checks import check_choice, check_count, check_number
+from txsim._jit import kernel
+from txsim.channel.awgn import MAX_SNR_DB, MIN_SNR_DB
+from txsim.channel.resampling import Taps, windowed_sinc
+from txsim.errors import InputError
+from txsim.frontend import FrontEnd, OneBitDac
+from txsim.modem import frame
+from txsim.randomness import MAX_SEED, Stream, generator
+from txsim.receiver.synchronisation import FILTER_BETA, FILTER_CUTOFF, FILTER_HALF_SPAN
+from txsim.waveform import Waveform
+
+_PHASES = 64  # rows of the edge table per sample, with straight lines between them
+_PEAK = 1.9  # no filtered ±1 waveform exceeds this
+_SPILL = FILTER_HALF_SPAN + 4  # intervals by which a frame's image reaches past its ends
+
+
+class Rendered(NamedTuple):
+    """A frame before the carrier and the noise: real values, with their spill on both sides."""
+
+    number: int
+    values: Taps
+
+
+@dataclass(frozen=True, kw_only=True)
+class Modulator:
+    """Puts frames on a carrier that keeps them clear of the radio's DC spike.
+
+    `waveform` "image" sends the band-limited image of the modelled DAC and PA. "binary" sends
+    the DAC's ±1 stream itself, one sample per tick, so the radio takes the PA's place.
+    """
+
+    front_end: FrontEnd = field(default_factory=FrontEnd)
+    waveform: str = "image"
+    samples_per_interval: int | None = None  # None: 6 for the image, a sample per tick if binary
+    baseband: bool = False  # no carrier: the real waveform on I alone
+    snr_db: float | None = None  # add noise that sets this SNR
+    seed: int = 0  # of the noise and the jitter
+
+    def __post_init__(self) -> None:
+        check_choice("waveform", self.waveform, ("image", "binary"))
+        check_count("seed", self.seed, 0, MAX_SEED)
+        if self.snr_db is not None:
+            check_number("snr_db", self.snr_db, MIN_SNR_DB, MAX_SNR_DB)
+        if self.front_end.filter_order:
+            raise InputError("on a radio the filter is the radio's own: leave out filter_order")
+        if self.waveform == "image":
+            if self.rate not in frame.IMAGE_RATES:
+                raise InputError(f"samples_per_interval is {self.rate}: choose 4, 6 or 8")
+        elif self.rate not in frame.BINARY_RATES or self.rate != self.front_end.oversampling:
+            raise InputError(
+                "the binary waveform has a sample per tick: set oversampling to 16, 32 or 64"
+            )
+
+    @property
+    def rate(self) -> int:
+        """Samples per Nyquist interval."""
+        if self.samples_per_interval is not None:
+            return self.samples_per_interval
+        return 6 if self.waveform == "image" else self.front_end.oversampling or 0
+
+    @property
+    def spill_samples(self) -> int:
+        return _SPILL * self.rate
+
+    def switching_times(self, waveform: Waveform) -> Floats:
+        """A frame's sign changes on the DAC's clock, between its opening +1 and its end."""
+        ticks = self.front_end.oversampling
+        clocked = OneBitDac(ticks)(waveform) if ticks else waveform
+        return np.asarray(clocked.times[0][np.abs(clocked.steps[0]) == 2])
+
+    def render(self, number: int, waveform: Waveform) -> Rendered:
+        size = (waveform.block_length + 2 * _SPILL) * self.rate
+        if self.waveform == "binary":
+            clocked, changes = OneBitDac(self.rate)(waveform), np.zeros(size, np.float32)
+            ticks = np.rint((clocked.times[0] + _SPILL) * self.rate).astype(np.int64)
+            np.add.at(changes, ticks, clocked.steps[0].astype(np.float32))
+            return Rendered(number, np.cumsum(changes))
+        output = self.front_end(waveform, generator(self.seed, Stream.FRONT_END, number)).waveform
+        ramps = np.zeros(output.times.shape[1]) if output.ramps is None else output.ramps[0]
+        instants = (output.times[0] + _SPILL) * self.rate
+        table = _edge_table(self.rate)
+        return Rendered(number, _draw(instants, output.steps[0], ramps * self.rate, table, size))
+
+    def stream(self, frames: Iterable[Rendered]) -> Iterator[Samples]:
+        """One chunk per frame, then one for the last frame's spill. Each lags by the spill."""
+        overlap, position = 2 * self.spill_samples, 0
+        spill: Taps = np.zeros(overlap, np.float32)
+        rng = generator(self.seed, Stream.NOISE)
+        for rendered in frames:
+            values = rendered.values
+            values[:overlap] += spill
+            spill = values[-overlap:]
+            yield self._on_carrier(values[:-overlap], position, rng)
+            position += len(values) - overlap
+        yield self._on_carrier(spill, position, rng)
+
+    def _on_carrier(self, values: Taps, position: int, rng: np.random.Generator) -> Samples:
+        # Each rail's noise has the density that gives a Nyquist sample the variance 1/SNR.
+        deviation = 0.0 if self.snr_db is None else math.sqrt(self.rate / 10 ** (self.snr_db / 10))
+        scale = 1 / ((1.0 if self.waveform == "binary" else _PEAK) + 5 * deviation)
+        if self.baseband:
+            cycle = np.ones(1)
+        else:
+            length = round(1 / frame.nominal_carrier(self.rate))
+            cycle = np.exp(2j * np.pi * ((position + np.arange(length)) / length % 1.0 + 1 / 8))
+        repeats = np.tile((scale * cycle).astype(np.complex64), len(values) // len(cycle) + 1)
+        samples: Samples = repeats[: len(values)] * values
+        if deviation:
+            noise = rng.standard_normal(2 * len(values), np.float32).view(np.complex64)
+            samples += np.float32(scale * deviation) * noise
+        return samples
+
+
+@lru_cache(maxsize=4)
+def _edge_table(rate: int) -> Taps:
+    """Row p: how a unit step p/_PHASES after a sample changes each of the samples around it."""
+    half = FILTER_HALF_SPAN * rate
+    fine = (np.arange(-(half + 2) * _PHASES, (half + 3) * _PHASES) + 0.5) / _PHASES
+    step = np.cumsum(windowed_sinc(fine, FILTER_CUTOFF / rate, half, FILTER_BETA))
+    step = np.append(0.0, step / step[-1])
+    places = np.arange(2, 2 * half + 5) * _PHASES - np.arange(_PHASES + 1)[:, None]
+    return np.asarray(np.diff(step[places], axis=1), np.float32)
+
+
+@kernel
+def _draw(instants: Floats, steps: Floats, ramps: Floats, table: Taps, size: int) -> Taps:
+    """Sum every edge's filtered step. A ramp is a few steps, at most a tenth of a sample apart."""
+    width = table.shape[1]
+    changes = np.zeros(size + width, np.float32)
+    for edge in range(len(instants)):
+        pieces = int(10 * ramps[edge]) + 1
+        for piece in range(pieces if steps[edge] else 0):
+            instant = instants[edge] + ramps[edge] * ((piece + 0.5) / pieces - 0.5)
+            place = (instant - int(instant)) * _PHASES
+            row, start = np.uint64(place), np.uint64(max(int(instant) - width // 2 + 2, 0))
+            later = np.float32(steps[edge] / pieces * (place - int(place)))
+            earlier = np.float32(steps[edge] / pieces) - later
+            for tap in range(width):
+                change = earlier * table[row, tap] + later * table[row + np.uint64(1), tap]
+                changes[start + np.uint64(tap)] += change
+    level = 0.0
+    for index in range(size):
+        level += changes[index]
+        changes[index] = level
+    return changes[:size]

@@ -1,0 +1,162 @@
+"""Frames of seeded PTS blocks, which a receiver can make again and so measure the rate."""
+
+import math
+import zlib
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import scipy.fft
+
+from txsim._arrays import Floats
+from txsim._checks import check_count
+from txsim.channel import lowpass
+from txsim.encoders import Encoder, MemoryEncoder, SchemeD, SequentialEncoder, Table, make_encoder
+from txsim.errors import InputError
+from txsim.modem import frame
+from txsim.modem.header import VERSION, Header
+from txsim.randomness import MAX_SEED, Stream, uniform_blocks
+from txsim.receiver import ChannelModel, quick_bound
+from txsim.receiver.equaliser import Equalised
+from txsim.theory.jacobian import periodic_log_jacobian
+from txsim.waveform import Waveform
+
+# Headers carry these numbers: add to the end, and never reorder.
+_SCHEMES = ("cyclic", "a", "b", "d", "sequential", "memory", "optimal")
+_GUARD_STEPS = 1_000_000
+_MAX_OPTIMAL_EDGES = 4096  # per frame; bounds the work that a header can ask of a receiver
+# The share of q(Z|Y) that ignores Y. A wrecked block then scores about zero, not minus thousands.
+_DOUBT = 1e-6
+MAX_FRAMES = 2**32 - 1
+
+
+@dataclass(frozen=True)
+class ProbeFrames:
+    """`frames` frames (0: without end) of `blocks_per_frame` blocks drawn from `seed`."""
+
+    encoder: Encoder
+    seed: int = 0
+    frames: int = 10
+    blocks_per_frame: int | None = None  # None: about 16 000 samples
+
+    def __post_init__(self) -> None:
+        encoder = self.encoder
+        if encoder.name not in _SCHEMES:
+            raise InputError(
+                f"a frame cannot carry scheme {encoder.name!r}: use {', '.join(_SCHEMES)}"
+            )
+        check_count("seed", self.seed, 0, MAX_SEED)
+        check_count("frames", self.frames, 0, MAX_FRAMES)
+        most = frame.MAX_BODY // frame.slot(self.period)
+        if encoder.name == "optimal":
+            most = _MAX_OPTIMAL_EDGES // max(encoder.block_length, 8)
+        check_count("blocks_per_frame", self.blocks, 1, most)
+        if (
+            isinstance(encoder, SchemeD)
+            and _parameter(encoder) / _GUARD_STEPS != encoder.guard_time
+        ):
+            raise InputError("a frame header holds guard_time to six decimals: round it")
+
+    @classmethod
+    def from_header(cls, header: Header, table: Table | None = None) -> "ProbeFrames":
+        """`table` is tried if the sender's was not the shipped one."""
+        scheme = _scheme(header)
+        guard_time = header.parameter / _GUARD_STEPS if scheme == "d" else None
+        encoder = make_encoder(scheme, header.block_length, guard_time=guard_time)
+        if _parameter(encoder) != header.parameter and table and table.scheme == scheme:
+            encoder = make_encoder(scheme, header.block_length, table=table)
+        if _parameter(encoder) != header.parameter:
+            raise InputError(f"the {scheme} frames were made with another table: give its --table")
+        return cls(encoder, header.seed, header.frames, header.blocks)
+
+    @property
+    def period(self) -> int:
+        return _period(self.encoder.block_length, self.encoder.cyclic)
+
+    @property
+    def blocks(self) -> int:
+        if self.blocks_per_frame is not None:
+            return self.blocks_per_frame
+        return max(2, (1024 if self.encoder.name == "optimal" else 16384) // self.period)
+
+    def frame(self, number: int) -> tuple[Header, Waveform]:
+        encoder = self.encoder
+        content = _SCHEMES.index(encoder.name)
+        shape = (encoder.block_length, self.blocks)
+        header = Header(
+            VERSION, content, *shape, self.seed, number, self.frames, _parameter(encoder)
+        )
+        return header, _periodic(encoder, self._times(number))
+
+    def score(self, number: int, received: Equalised) -> tuple[Floats, float]:
+        """Each block's term of the quick bound, in bits per sample, and the mean squared error."""
+        encoder, times, length = self.encoder, self._times(number), self.encoder.block_length
+        sent = lowpass(_periodic(encoder, times))[:, :length]
+        samples = scipy.fft.irfft(received.spectrum, self.period, norm="forward")
+        samples = np.roll(samples, -1, axis=1)[:, :length]
+        variances = received.noise_variances
+        if encoder.cyclic:
+            log_volume = encoder.log_volume(times)
+        else:
+            log_volume = periodic_log_jacobian(times, self.period) - encoder.log_density(times)
+            variances = np.full(length // 2 + 1, variances.mean())
+        signal = _signal_model(encoder)
+        model = ChannelModel(
+            signal.gains, 0.0, variances, signal.signal_mean, signal.signal_variances
+        )
+        nats = quick_bound(model, sent, samples, log_volume) * length * math.log(2)
+        guarded = np.logaddexp(nats + math.log1p(-_DOUBT), math.log(_DOUBT))
+        return guarded / (length * math.log(2)), float(((samples - sent) ** 2).mean())
+
+    def _times(self, number: int) -> Floats:
+        length, first = self.encoder.block_length, number * self.blocks
+        return self.encoder.encode(
+            uniform_blocks(self.seed, self.blocks, length, first_block=first)
+        )
+
+
+def probe_period(header: Header) -> int:
+    return _period(header.block_length, _scheme(header) == "cyclic")
+
+
+def _scheme(header: Header) -> str:
+    if header.content >= len(_SCHEMES):
+        raise InputError(f"the frames carry an unknown scheme ({header.content}): upgrade txsim")
+    return _SCHEMES[header.content]
+
+
+def _period(block_length: int, cyclic: bool) -> int:
+    return block_length if cyclic else (block_length + 7) | 1
+
+
+def _parameter(encoder: Encoder) -> int:
+    if isinstance(encoder, SchemeD):
+        return round(encoder.guard_time * _GUARD_STEPS)
+    if isinstance(encoder, SequentialEncoder | MemoryEncoder):
+        return zlib.crc32(np.array(encoder.table.numbers(), ">f8").tobytes())
+    return 0
+
+
+def _periodic(encoder: Encoder, times: Floats) -> Waveform:
+    """Two levels cannot rest at 0, so a known square wave pads an isolated block to a period."""
+    waveform = encoder.waveform(times)
+    if encoder.cyclic:
+        return waveform
+    period = _period(encoder.block_length, False)
+    filler = np.tile(np.arange(encoder.window, period), (len(times), 1))
+    return Waveform(
+        np.hstack([waveform.times[:, :-1], filler]),
+        np.hstack([waveform.levels[:, :-1], 1 - 2 * ((period - filler) % 2)]),
+        period,
+        cyclic=True,
+    )
+
+
+@lru_cache(maxsize=4)
+def _signal_model(encoder: Encoder) -> ChannelModel:
+    """The scheme's mean and spectrum, from blocks that no frame holds."""
+    length = encoder.block_length
+    blocks = max(16, (2048 if encoder.name == "optimal" else 1 << 16) // length)
+    times = encoder.encode(uniform_blocks(0, blocks, length, stream=Stream.PRIOR))
+    samples = lowpass(_periodic(encoder, times))[:, :length]
+    return ChannelModel.fit(samples, samples)

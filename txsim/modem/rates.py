@@ -1,0 +1,89 @@
+"""The rates that the modem offers."""
+
+import json
+import math
+from dataclasses import dataclass
+from functools import cache
+from importlib import resources
+
+from txsim._checks import check_choice, check_number
+from txsim.errors import InputError
+from txsim.modem.ldpc import LdpcCode, make_code
+
+BLOCK_LENGTH, BLOCKS = 1023, 16  # of one codeword
+DIMENSIONS = BLOCK_LENGTH * BLOCKS
+DEFAULT_SNR_DB = 25.0
+MARGIN_DB = 1.5  # kept between a stated SNR and the threshold of the rate chosen for it
+
+_LIFTING, _COLUMNS = 248, 132  # two code bits for each dimension
+_CHECK_BYTES = 5  # the scrambling's number, and a CRC-32
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rate:
+    """One rung. A header names it by its number, so a released rung never changes."""
+
+    number: int
+    spacing: float  # between QAM levels, in orthonormal coordinates
+    message_columns: int  # of the code's 132
+    heavy_columns: int
+    heavy_degree: int
+    shaped_bytes: int  # carried by the choice of multiples
+    signal_variance: float
+    threshold_db: float  # measured: 1 % of words fail here, on the ideal cyclic channel
+
+    @property
+    def name(self) -> str:
+        return f"r{self.number}"
+
+    @property
+    def period(self) -> float:
+        return 4 * self.spacing
+
+    @property
+    def code(self) -> LdpcCode:
+        degrees = (self.heavy_columns, self.heavy_degree)
+        return make_code(_LIFTING, _COLUMNS, self.message_columns, *degrees)
+
+    @property
+    def payload_bytes(self) -> int:
+        """What one codeword delivers."""
+        return self.message_columns * _LIFTING // 8 + self.shaped_bytes - _CHECK_BYTES
+
+    @property
+    def bits_per_sample(self) -> float:
+        """The delivered rate, before framing."""
+        return 8 * self.payload_bytes / DIMENSIONS
+
+
+@cache
+def ladder() -> tuple[Rate, ...]:
+    """Every rate, slowest first."""
+    text = (resources.files("txsim.modem") / "data" / "ladder.json").read_text("utf-8")
+    return tuple(Rate(**entries) for entries in json.loads(text)["rates"])
+
+
+def rate_named(name: str) -> Rate:
+    """The rate called "r7", or just "7"."""
+    rates = {rate.name: rate for rate in ladder()}
+    key = name.strip().lower()
+    key = f"r{key}" if key.isdecimal() else key
+    check_choice("rate", key, rates)
+    return rates[key]
+
+
+def rate_for_snr(snr_db: float = DEFAULT_SNR_DB, distortion: float = 0.0) -> Rate:
+    """The fastest rate that decodes with a margin, given the transmitter's own distortion power.
+
+    >>> rate_for_snr(20.0).bits_per_sample < rate_for_snr(30.0).bits_per_sample
+    True
+    """
+    check_number("design_snr_db", snr_db, -100.0, 200.0)
+    effective_db = -10 * math.log10(10 ** (-snr_db / 10) + distortion)
+    usable = [rate for rate in ladder() if rate.threshold_db + MARGIN_DB <= effective_db]
+    if not usable:
+        raise InputError(
+            f"no rate decodes at {effective_db:.1f} dB, counting the transmitter's distortion: "
+            f"the slowest needs {ladder()[0].threshold_db + MARGIN_DB:.1f} dB"
+        )
+    return usable[-1]

@@ -1,0 +1,46 @@
+"""The figure of a capture: its spectrum, the synchronisation, and each frame's rate."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from txsim.report import style
+from txsim.streaming import Receiver
+
+
+def capture_figure(receiver: Receiver) -> Figure:
+    summary, frames = receiver.summary(), list(receiver.recent_frames)
+    scale, unit = (
+        (summary.sample_rate_hz / 1e3, "kHz") if summary.sample_rate_hz else (1, "cycles/sample")
+    )
+    figure = style.new_figure(12, 7)
+    axes = figure.subplot_mosaic("SSSRRR\nCCFFNN")
+    frequencies, densities = receiver.monitor.spectrum()
+    axes["S"].plot(frequencies * scale, 10 * np.log10(densities + 1e-12), color=style.BLUE, lw=1)
+    style.finish(axes["S"], "Spectrum", f"frequency ({unit})", "density (dB full scale)")
+
+    numbers = [frame.number for frame in frames]
+    panels = {
+        "C": ("Sample-clock offset", "ppm", [frame.clock_ppm for frame in frames]),
+        "F": ("Carrier offset", unit, [frame.carrier_offset * scale for frame in frames]),
+        "N": ("SNR", "dB", [frame.snr_db for frame in frames]),
+    }
+    for key, (title, label, values) in panels.items():
+        axes[key].plot(numbers, values, "o", ms=3.5, color=style.BLUE)
+        axes[key].ticklabel_format(useOffset=False)
+        style.finish(axes[key], title, "frame number", label)
+
+    if scored := [frame for frame in frames if frame.mi_lower is not None]:
+        rates, errors = [f.mi_lower or 0.0 for f in scored], [f.mi_stderr or 0.0 for f in scored]
+        label = "achieved (lower bound), ±1 standard error"
+        axes["R"].errorbar([f.number for f in scored], rates, errors, fmt="o", ms=4, label=label)
+    if summary.payload:
+        axes["R"].axhline(summary.payload.delivered_rate, color=style.GREEN, label="payload rate")
+    if summary.bound is not None:
+        axes["R"].axhline(summary.bound, color=style.VERMILION, label="bound at the mean SNR")
+    axes["R"].margins(y=0.3)
+    title = f"Rate: {summary.frames} frames received, {summary.frames_lost} lost"
+    style.finish(axes["R"], title, "frame number", style.RATE_LABEL)
+    for key in "RCFN":
+        axes[key].xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    return figure

@@ -1,0 +1,68 @@
+"""The delivered rate beside the bound and the mutual information, and the error rates."""
+
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from txsim.config import LinkConfig
+from txsim.frontend import FrontEnd
+from txsim.link import run_link
+from txsim.modem import ErrorRates, ladder, rate_named
+from txsim.report import style
+from txsim.report.link_figure import draw_bounds
+from txsim.report.modem_report import FRAMING_EFFICIENCY
+from txsim.theory import LIMIT_GAMMA
+
+
+def modem_figure(points: Sequence[ErrorRates]) -> Figure:
+    """Also measures the mutual information that it draws, which takes a few seconds."""
+    figure = style.new_figure(12, 6)
+    axes = figure.subplot_mosaic("RF\nRB")
+    _draw_ladder(axes["R"])
+    for key, kind, title in (("F", "fer", "Frame error rate"), ("B", "ber", "Bit error rate")):
+        for index, name in enumerate(dict.fromkeys(point.rate for point in points)):
+            own = [point for point in points if point.rate == name]
+            _draw_errors(axes[key], own, kind, style.COLOURS[index % len(style.COLOURS)])
+        axes[key].set_yscale("log")
+        x_label = "SNR less the rate's threshold (dB)"
+        style.finish(axes[key], f"{title}, with 95 % intervals", x_label, "", "lower left")
+    return figure
+
+
+def _draw_ladder(axes: Axes) -> None:
+    thresholds, rates = [r.threshold_db for r in ladder()], [r.bits_per_sample for r in ladder()]
+    draw_bounds(axes, thresholds, LIMIT_GAMMA)
+    config = LinkConfig(
+        snr_db=(10, 15, 20, 25, 30, 35, 40), effort=0.25, front_end=FrontEnd.ideal()
+    )
+    measured = run_link(config).points
+    axes.errorbar(
+        config.snr_db,
+        [point.mi_lower for point in measured],
+        [point.mi_stderr for point in measured],
+        fmt="o",
+        ms=4,
+        color=style.BLUE,
+        label="measured mutual information (lower end, N = 63)",
+    )
+    axes.plot(
+        thresholds, rates, "s", ms=4, color=style.GREEN, label="delivered, 1 % of frames lost"
+    )
+    framed = [rate * FRAMING_EFFICIENCY for rate in rates]
+    axes.plot(thresholds, framed, "+", color=style.PURPLE, label="the same after framing")
+    style.finish(axes, "What the modem delivers", "SNR (dB)", style.RATE_LABEL, "upper left")
+
+
+def _draw_errors(axes: Axes, points: Sequence[ErrorRates], kind: str, colour: str) -> None:
+    rate = rate_named(points[0].rate)
+    for point in points:
+        place, value = point.snr_db - rate.threshold_db, getattr(point, kind)
+        low, high = getattr(point, f"{kind}_interval")
+        if value:
+            axes.errorbar(
+                place, value, [[value - low], [high - value]], fmt="o", ms=4, color=colour
+            )
+        else:  # nothing failed, so only the upper end is known
+            axes.plot(place, high, "v", mfc="none", color=colour)
+    axes.plot([], [], "o", ms=4, color=colour, label=f"{rate.name} ({rate.threshold_db:g} dB)")

@@ -1,0 +1,60 @@
+"""The modem's rates and error rates as tables."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from txsim.modem import ErrorRates, Rate, ladder
+from txsim.modem.frame import frame_intervals
+from txsim.modem.payload import WORDS_PER_FRAME
+from txsim.modem.rates import BLOCK_LENGTH, BLOCKS, DIMENSIONS
+from txsim.report.tables import format_table
+from txsim.theory import LIMIT_GAMMA, gap_db
+
+# The share of a full payload frame's time that carries codewords.
+FRAMING_EFFICIENCY = (
+    WORDS_PER_FRAME * DIMENSIONS / frame_intervals(BLOCK_LENGTH, WORDS_PER_FRAME * BLOCKS)
+)
+
+
+def rate_summary(rate: Rate) -> dict[str, Any]:
+    """Gaps are to ½·log2(1 + (4/π²)·SNR), at the rate's threshold."""
+    framed = rate.bits_per_sample * FRAMING_EFFICIENCY
+    return {
+        "name": rate.name,
+        "threshold_db": rate.threshold_db,
+        "bits_per_sample": rate.bits_per_sample,
+        "gap_db": gap_db(rate.bits_per_sample, LIMIT_GAMMA, rate.threshold_db),
+        "framed_bits_per_sample": framed,
+        "framed_gap_db": gap_db(framed, LIMIT_GAMMA, rate.threshold_db),
+    }
+
+
+def ladder_table() -> str:
+    rows = [
+        [
+            name,
+            *(f"{value:.{digits}f}" for value, digits in zip(values, (2, 3, 2, 3, 2), strict=True)),
+        ]
+        for name, *values in (rate_summary(rate).values() for rate in ladder())
+    ]
+    header = ["rate", "SNR dB", "bits/sample", "gap dB", "framed", "framed gap dB"]
+    legend = "SNR is where 1 % of codewords fail. Gaps are to the bound with gamma = 4/pi^2."
+    return f"{format_table(header, rows, left=1)}\n\n{legend}"
+
+
+def error_table(points: Sequence[ErrorRates]) -> str:
+    def with_interval(value: float, interval: tuple[float, float]) -> str:
+        return f"{value:.1e} ({interval[0]:.1e} to {interval[1]:.1e})"
+
+    rows = [
+        [
+            point.rate,
+            f"{point.snr_db:g}",
+            f"{point.frame_errors}/{point.frames}",
+            with_interval(point.fer, point.fer_interval),
+            with_interval(point.ber, point.ber_interval),
+        ]
+        for point in points
+    ]
+    header = ["rate", "SNR dB", "failed", "frame error rate (95 %)", "bit error rate (95 %)"]
+    return format_table(header, rows, left=1)

@@ -1,0 +1,58 @@
+"""A reception in words, and the file that it carried."""
+
+from itertools import count
+from pathlib import Path
+
+from txsim._files import atomic_path
+from txsim.report.tables import format_estimate
+from txsim.streaming import PayloadReport, Reception
+
+_RANGES_NAMED = 20
+
+
+def reception_text(reception: Reception) -> str:
+    r = reception
+    rows = {"frames": f"{r.frames} received, {r.frames_lost} lost"}
+    if r.snr_db is not None:
+        assert r.carrier_offset is not None
+        carrier = f"{r.carrier_offset:+.5f} cycles per sample"
+        if r.sample_rate_hz:
+            carrier = f"{r.carrier_offset * r.sample_rate_hz:+.0f} Hz"
+        rows["signal"] = (
+            f"{r.scheme}, N = {r.block_length}, {r.samples_per_interval} samples per interval"
+        )
+        rows["offsets"] = f"carrier {carrier}, clock {r.clock_ppm:+.1f} ppm"
+        rows["offsets"] += ", spectrum inverted" if r.inverted else ""
+        rows["SNR"] = f"{format_estimate(r.snr_db, r.snr_db_stderr, 2)} dB"
+        rows["SNR"] += "" if r.sinr_db is None else f" ({r.sinr_db:.2f} dB counting distortion)"
+    if r.mi_lower is not None:
+        rows["achieved"] = f"{format_estimate(r.mi_lower, r.mi_stderr)} bits per sample, or more"
+    if r.payload:
+        state = "whole" if r.payload.whole else "NOT whole"
+        rows["payload"] = f"{r.payload.bytes} bytes, {state}"
+        rows["rate"] = f"{r.payload.rate}: {r.payload.delivered_rate:.3f} bits per sample"
+    if r.bound is not None:
+        rows["bound"] = f"{r.bound:.3f} bits per sample at that SNR"
+    if r.net_rate is not None:
+        speed = f" ({r.net_bits_per_second / 1e3:.0f} kbit/s)" if r.net_bits_per_second else ""
+        rows["net"] = f"{format_estimate(r.net_rate, r.net_rate_stderr)} after overheads{speed}"
+    return "\n".join(f"{name:<10}{text}" for name, text in rows.items())
+
+
+def save_payload(path: Path, data: bytes, report: PayloadReport) -> Path:
+    """Only a whole file gets the name asked for. A damaged one overwrites nothing."""
+    if not report.whole:
+        names = (f"{path.name}.partial{f'.{n}' if n else ''}" for n in count())
+        path = next(candidate for name in names if not (candidate := path.with_name(name)).exists())
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(data)
+    return path
+
+
+def damage_text(report: PayloadReport) -> str:
+    if not report.missing:
+        return "the file does not match its hash"
+    ranges = [f"{start}-{stop - 1}" for start, stop in report.missing[:_RANGES_NAMED]]
+    more = len(report.missing) - len(ranges)
+    rest = f" and {more} more ranges (--json lists all)" if more else ""
+    return f"the file is missing bytes {', '.join(ranges)}{rest} of {report.bytes}"

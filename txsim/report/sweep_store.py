@@ -1,0 +1,125 @@
+"""A sweep's folder: one file per finished point, and the tables made from them."""
+
+import csv
+import io
+from pathlib import Path
+from typing import Any
+
+from txsim._files import prepare_folder, write_json, write_text
+from txsim.errors import InputError
+from txsim.report.files import read_json, read_table, read_toml
+from txsim.sweep import Sweep, SweepPoint
+
+_VERSION = 1
+OUTPUTS = ("results.json", "results.csv", "sweep.png", "sweep.pdf", "sweep.svg")
+
+
+class SweepStore:
+    """Opens `folder` for the sweep in `config_path`, with the points that it already holds."""
+
+    def __init__(self, config_path: Path, folder: Path) -> None:
+        self.folder = folder
+        parameters = read_toml(config_path)
+        named = parameters.get("table", [])
+        tables = {
+            name: read_table(config_path.parent / name).to_mapping()
+            for name in (named if isinstance(named, list) else [named])
+            if isinstance(name, str)
+        }
+        self.sweep = Sweep.from_mapping(parameters, tables)
+        self._description = {"parameters": parameters, "tables": tables}
+        self._claim_folder()
+        self.finished = {
+            point.index: self._read(path, "txsim-sweep-point")
+            for point in self.sweep.points
+            if (path := self._point_path(point.index)).exists()
+        }
+
+    @property
+    def remaining(self) -> list[SweepPoint]:
+        return [point for point in self.sweep.points if point.index not in self.finished]
+
+    def add(self, index: int, outcome: dict[str, Any]) -> None:
+        document = {"format": "txsim-sweep-point", "version": _VERSION, **outcome}
+        write_json(self._point_path(index), document)
+        self.finished[index] = document
+
+    def to_mapping(self) -> dict[str, Any]:
+        points = [
+            {
+                "index": point.index,
+                "coordinates": point.coordinates,
+                **self.finished[point.index]["result"],
+                "config": point.config.to_mapping(),
+                "versions": self.finished[point.index]["versions"],
+            }
+            for point in self.sweep.points
+            if point.index in self.finished
+        ]
+        header = {"format": "txsim-sweep-results", "version": _VERSION}
+        return {**header, "complete": not self.remaining, **self._description, "points": points}
+
+    def write_tables(self) -> None:
+        document = self.to_mapping()
+        write_json(self.folder / "results.json", document)
+        rows = [self._row(point) for point in document["points"]]
+        text = io.StringIO()
+        writer = csv.DictWriter(text, list(dict.fromkeys(name for row in rows for name in row)))
+        writer.writeheader()
+        writer.writerows(rows)
+        write_text(self.folder / "results.csv", text.getvalue())
+
+    def _row(self, point: dict[str, Any]) -> dict[str, Any]:
+        config = dict(point["config"])
+        table = point["coordinates"].get("table", self._description["parameters"].get("table"))
+        config["table"] = table if isinstance(table, str | None) else "inline"
+        # The config asks for these; the result says what was done.
+        asked = {f"{name}_asked": config.pop(name) for name in ("blocks", "estimator")}
+        figures = {name: value for name, value in point.items() if not isinstance(value, dict)}
+        versions = {f"{name}_version": value for name, value in point["versions"].items()}
+        row = {"index": None, "scheme": None, **config, **asked, **figures, **versions}
+        return {
+            name: _as_text(value) for name, value in (row | {"format_version": _VERSION}).items()
+        }
+
+    def _claim_folder(self) -> None:
+        manifest = self.folder / "sweep.json"
+        if manifest.exists():
+            stored = self._read(manifest, "txsim-sweep")
+            theirs = Sweep.from_mapping(stored["parameters"], stored["tables"]).points
+            if [p.config for p in theirs] != [p.config for p in self.sweep.points]:
+                raise InputError(
+                    f"{self.folder} holds a sweep of another configuration: choose another --out"
+                )
+        elif taken := [name for name in (*OUTPUTS, "points") if (self.folder / name).exists()]:
+            raise InputError(f"{self.folder} already holds {taken[0]}: choose another --out")
+        else:
+            prepare_folder(self.folder)
+            write_json(
+                manifest, {"format": "txsim-sweep", "version": _VERSION, **self._description}
+            )
+        prepare_folder(self.folder / "points")
+
+    def _point_path(self, index: int) -> Path:
+        return self.folder / "points" / f"{index:05d}.json"
+
+    def _read(self, path: Path, kind: str) -> dict[str, Any]:
+        document = read_json(path, 1 << 24)
+        needed = {"result", "versions"} if kind.endswith("point") else {"parameters", "tables"}
+        if (
+            not isinstance(document, dict)
+            or document.get("format") != kind
+            or needed - set(document)
+        ):
+            raise InputError(
+                f"{path} is not a txsim sweep's file: move it, or choose another --out"
+            )
+        if document.get("version") != _VERSION:
+            raise InputError(f"{path} has version {document.get('version')!r}: upgrade txsim")
+        return document
+
+
+def _as_text(value: object) -> object:
+    """A spreadsheet would run a cell that starts like a formula."""
+    formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{value}" if formula else value

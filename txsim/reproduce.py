@@ -1,0 +1,229 @@
+"""Recomputes the paper, claim by claim, and measures the mutual information that it bounds.
+
+The paper: Mahvari, Kramer and Shamai, "Probabilistic Temporal Shaping for Level-Constrained
+Signaling on Bandlimited Additive White Gaussian Noise Channels".
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+from scipy.special import sici
+
+from txsim import theory
+from txsim._arrays import Floats
+from txsim._statistics import RunningMean
+from txsim.channel import lowpass
+from txsim.config import LinkConfig
+from txsim.encoders import SCHEMES, Encoder, SequentialTable, make_encoder, optimize_sequential
+from txsim.frontend import FrontEnd
+from txsim.link import Progress, run_link
+from txsim.randomness import Stream, generator, uniform_blocks
+from txsim.results import LinkResult
+
+__all__ = ["Claim", "Reproduction", "reproduce"]
+
+_LONG_BLOCK = 8000  # the paper's figures for the causal schemes are those of long blocks
+_SMALL_GAMMAS = (0.0814, 0.1589, 0.2074, 0.2397, 0.2627)
+_LAST_DIGIT = 5e-5  # of a figure given to four decimals
+_MONTE_CARLO_GAMMA = 0.002  # the paper's own Monte Carlo figures state no error
+_MONTE_CARLO_DB = 0.04  # that, as a ratio of two γ
+
+
+@dataclass(frozen=True)
+class Claim:
+    """It holds if our value is within `tolerance` of the paper's. `stderr` is 0 where exact."""
+
+    name: str
+    paper: float
+    ours: float
+    tolerance: float
+    stderr: float = 0.0
+
+    @property
+    def error(self) -> float:
+        return self.ours - self.paper
+
+    @property
+    def holds(self) -> bool:
+        return bool(abs(self.error) <= self.tolerance)
+
+
+@dataclass
+class Reproduction:
+    """The claims, and the numbers behind the figures. Pairs are (value, standard error)."""
+
+    claims: list[Claim] = field(default_factory=list)
+    optimal_gammas: dict[int, float] = field(default_factory=dict)  # by N
+    long_block_gammas: dict[str, tuple[float, float]] = field(default_factory=dict)  # by scheme
+    guard_gammas: dict[float, tuple[float, float]] = field(default_factory=dict)  # by T_g
+    toeplitz_errors: dict[int, float] = field(default_factory=dict)  # by N
+    # By constraint and by the amplitudes' spread: the change in h(Z|A), in nats per sample.
+    amplitude_losses: dict[str, dict[float, tuple[float, float]]] = field(default_factory=dict)
+    sequential_table: SequentialTable | None = None
+    links: list[LinkResult] = field(default_factory=list)
+
+
+def reproduce(
+    *,
+    seed: int = 0,
+    quick: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Reproduction:
+    """`quick` takes the shipped sequential table in place of a new fit, and far fewer blocks."""
+    study = _Study(seed, quick, threads)
+    steps: list[tuple[str, Callable[[], None]]] = [
+        ("Theorem 2", study.theorem_2),
+        ("The Toeplitz limit", study.toeplitz_limit),
+        ("Amplitude modulation", study.amplitude_modulation),
+        ("Schemes A, B and D", study.earlier_schemes),
+        ("Coordinate descent for sequential PTS", study.sequential),
+        *((f"Mutual information of {name}", partial(study.measure, name)) for name in SCHEMES),
+    ]
+    for done, (label, step) in enumerate(steps):
+        if progress:
+            progress(label, done / len(steps))
+        step()
+    study.compare_measurements()
+    return study.found
+
+
+class _Study:
+    def __init__(self, seed: int, quick: bool, threads: int | None) -> None:
+        self._seed, self._quick, self._threads = seed, quick, threads
+        self.found = Reproduction()
+
+    def theorem_2(self) -> None:
+        gammas = self.found.optimal_gammas
+        for n in (*range(1, 301), *range(350, 1001, 50)):
+            gammas[n] = _optimal_gamma(n)
+        for n, value in (*enumerate(_SMALL_GAMMAS, 1), (1000, 0.4039)):
+            self._claim(f"optimal gamma at N = {n}", value, gammas[n], _LAST_DIGIT)
+        falls = int((np.diff(list(gammas.values())) <= 0).sum())
+        self._claim("gamma rises with N (steps that do not)", 0, falls, 0)
+        # The shortfall goes as (a + b·ln N)/N, so three lengths give the limit.
+        lengths = np.array([500, 1000, 2000])
+        terms = np.column_stack([np.ones(3), 1 / lengths, np.log(lengths) / lengths])
+        limit = np.linalg.solve(terms, [_optimal_gamma(int(n)) for n in lengths])[0]
+        self._claim(
+            "limit of gamma is 4/pi^2 (extrapolated)", theory.LIMIT_GAMMA, limit, _LAST_DIGIT
+        )
+
+    def toeplitz_limit(self) -> None:
+        offsets = np.arange(10)
+        limit = 2 * np.pi * sici(np.pi * (offsets - offsets[:, None]))[0]
+        for n in (20, 50, 100, 200, 500, 1000):
+            middle = slice(n // 2 - 5, n // 2 + 5)
+            error = np.abs(theory.omega_matrix(n)[middle, middle] - limit).max()
+            self.found.toeplitz_errors[n] = float(error / np.abs(limit).max())
+        name = "Omega tends to 2 pi Si(pi(j - i)) (relative error, N = 1000)"
+        self._claim(name, 0, self.found.toeplitz_errors[1000], 1e-3)
+
+    def amplitude_modulation(self) -> None:
+        encoder = make_encoder("b", 16)
+        times = encoder.encode(uniform_blocks(self._seed, 40 if self._quick else 400, 16))
+        shape = generator(self._seed, Stream.DATA).uniform(-1, 1, (len(times), 18))
+        shape -= shape.mean()
+        plain, best_spread = _log_volumes(encoder, times, np.ones(18)), 0.0
+        for constraint in ("peak", "average power"):
+            losses = self.found.amplitude_losses[constraint] = {}
+            for spread in (0.0, 0.1, 0.2, 0.4, 0.6, 0.8):
+                amplitudes = 1 + spread * shape
+                amplitudes /= (
+                    amplitudes.max() if constraint == "peak" else (amplitudes**2).mean() ** 0.5
+                )
+                change = RunningMean()
+                change.add((_log_volumes(encoder, times, amplitudes) - plain) / 16)
+                losses[spread] = change.mean, change.stderr
+            best_spread = max(best_spread, max(losses, key=losses.__getitem__))
+        self._claim("amplitude modulation does not help (best spread)", 0, best_spread, 0)
+
+    def earlier_schemes(self) -> None:
+        times = make_encoder("b", 16).encode(uniform_blocks(self._seed, 20, 16))
+        a, b = (_log_volumes(make_encoder(name, 16), times, 1.0) for name in "ab")
+        self._claim("A and B have one |det S| (largest difference)", 0, np.abs(a - b).max(), 1e-5)
+        self._long_block_gamma(make_encoder("b", _LONG_BLOCK))
+        gamma, stderr = self._long_block_gamma(make_encoder("d", _LONG_BLOCK))
+        self._claim("scheme D's gamma", theory.PRIOR_BEST_GAMMA, gamma, _MONTE_CARLO_GAMMA, stderr)
+        self._gain("optimal PTS, N = 1000", 1.94, self.found.optimal_gammas[1000], 0.0)
+        self._gain("the limit", 1.95, theory.LIMIT_GAMMA, 0.0)
+
+        guards = self.found.guard_gammas
+        for guard in np.arange(11) / 20:
+            guards[float(guard)] = self._gamma(
+                make_encoder("d", 1000, guard_time=float(guard)), 512
+            )
+        self._claim("scheme D's best guard time", 0.2, max(guards, key=guards.__getitem__), 0.051)
+
+    def sequential(self) -> None:
+        table = SequentialTable.shipped()
+        if not self._quick:
+            table = optimize_sequential(
+                block_length=1200, blocks=20, seed=self._seed, threads=self._threads
+            )
+        self.found.sequential_table = table
+        gamma, stderr = self._long_block_gamma(make_encoder("sequential", _LONG_BLOCK, table=table))
+        self._claim("sequential PTS's gamma", 0.3773, gamma, _MONTE_CARLO_GAMMA, stderr)
+        self._gain("sequential PTS", 1.64, gamma, stderr)
+
+    def measure(self, scheme: str) -> None:
+        cyclic, length = SCHEMES[scheme].cyclic, 4 if self._quick else 32
+        config = LinkConfig(
+            scheme=scheme,
+            block_length=length - cyclic,
+            snr_db=(0.0, 10.0, 20.0) if self._quick else (0.0, 10.0, 20.0, 30.0),
+            blocks=96,
+            effort=0.5,
+            seed=self._seed,
+            front_end=FrontEnd.ideal(),
+        )
+        self.found.links.append(run_link(config, threads=self._threads))
+
+    def compare_measurements(self) -> None:
+        points = [point for link in self.found.links for point in link.points]
+        under = sum(
+            p.mi_upper + 3 * p.mi_upper_stderr < p.bound
+            for p in points
+            if p.bound is not None and p.mi_upper is not None and p.mi_upper_stderr is not None
+        )
+        over = sum(p.mi_lower - 3 * p.mi_stderr > theory.upper_bound(p.snr_db) for p in points)
+        self._claim("measured rates reach the EPI bound (points that do not)", 0, under, 0)
+        self._claim("none passes the upper bound (points that do)", 0, over, 0)
+
+    def _gamma(self, encoder: Encoder, blocks: int) -> tuple[float, float]:
+        blocks //= 4 if self._quick else 1
+        factor = theory.power_factor(encoder, blocks=blocks, seed=self._seed, threads=self._threads)
+        return factor.gamma, factor.gamma_stderr
+
+    def _long_block_gamma(self, encoder: Encoder) -> tuple[float, float]:
+        return self.found.long_block_gammas.setdefault(encoder.name, self._gamma(encoder, 256))
+
+    def _gain(self, name: str, paper_db: float, gamma: float, stderr: float) -> None:
+        reference, reference_stderr = self.found.long_block_gammas["d"]
+        stderr_db = 10 / math.log(10) * math.hypot(stderr / gamma, reference_stderr / reference)
+        gain_db = 10 * math.log10(gamma / reference)
+        self._claim(f"gain over D of {name} (dB)", paper_db, gain_db, _MONTE_CARLO_DB, stderr_db)
+
+    def _claim(
+        self, name: str, paper: float, ours: float, tolerance: float, stderr: float = 0.0
+    ) -> None:
+        self.found.claims.append(Claim(name, paper, float(ours), tolerance, stderr))
+
+
+def _optimal_gamma(length: int) -> float:
+    return theory.gamma_from_entropy(theory.optimal_entropy(length), length)
+
+
+def _log_volumes(encoder: Encoder, times: Floats, amplitudes: Floats | float) -> Floats:
+    """ln|det ∂z/∂c| by differences through the filter itself, with each level scaled."""
+    step = 1e-5
+
+    def samples(shift: Floats) -> Floats:
+        waveform = encoder.waveform(times + shift)
+        return lowpass(replace(waveform, levels=waveform.levels * amplitudes))
+
+    columns = [(samples(s) - samples(-s)) / (2 * step) for s in step * np.eye(times.shape[1])]
+    return np.asarray(np.linalg.slogdet(np.stack(columns, axis=2))[1])

@@ -1,0 +1,61 @@
+"""Watches the samples themselves: what is wrong with them, and their spectrum."""
+
+import numpy as np
+import scipy.fft
+from scipy.signal import get_window
+
+from txsim._arrays import Floats, Samples
+
+_LARGEST = 1e12  # beyond this a value is a misread bit pattern, not a signal
+_INSPECTED = 4096  # samples of each chunk that the statistics look at
+_SPECTRUM_BINS = 1024
+_CLIPPED_SHARE = 1e-3
+
+
+class SampleMonitor:
+    def __init__(self) -> None:
+        self.samples = 0
+        self.invalid_samples = 0
+        self._peak = 0.0
+        self._inspected = self._at_peak = self._near_peak = 0
+        self._power_sum, self._spectra = np.zeros(_SPECTRUM_BINS), 0
+        self._window = get_window("blackmanharris", _SPECTRUM_BINS)
+
+    def clean(self, chunk: Samples) -> Samples:
+        """`chunk` with NaN and infinite samples set to zero."""
+        chunk = np.ascontiguousarray(chunk, np.complex64)
+        self.samples += len(chunk)
+        if not len(chunk):
+            return chunk
+        rails = chunk.view(np.float32)
+        with np.errstate(invalid="ignore"):
+            if not (rails.max() < _LARGEST and rails.min() > -_LARGEST):
+                valid = (np.abs(rails) < _LARGEST).reshape(-1, 2).all(axis=1)
+                self.invalid_samples += int((~valid).sum())
+                chunk = np.where(valid, chunk, np.complex64(0))
+        self._inspect(chunk[len(chunk) // 2 :][:_INSPECTED])
+        return chunk
+
+    @property
+    def clipped_share(self) -> float:
+        """The share of values at the limit, if they pile up there as no signal's tail does."""
+        piled = self._at_peak > max(_CLIPPED_SHARE * self._inspected, 0.1 * self._near_peak, 20)
+        return self._at_peak / self._inspected if piled else 0.0
+
+    def spectrum(self) -> tuple[Floats, Floats]:
+        """Frequencies in cycles per sample, and the mean power density there."""
+        frequencies = np.arange(_SPECTRUM_BINS) / _SPECTRUM_BINS - 0.5
+        scale = max(self._spectra, 1) * (self._window @ self._window)
+        return frequencies, np.roll(self._power_sum, _SPECTRUM_BINS // 2) / scale
+
+    def _inspect(self, part: Samples) -> None:
+        sizes = np.abs(part.view(np.float32))
+        if (peak := float(sizes.max())) > 1.02 * self._peak:
+            self._peak, self._at_peak, self._near_peak = peak, 0, 0
+        if peak > 0:
+            at_peak = int((sizes > 0.985 * self._peak).sum())
+            self._inspected, self._at_peak = self._inspected + len(sizes), self._at_peak + at_peak
+            self._near_peak += int((sizes > 0.75 * self._peak).sum()) - at_peak
+        if len(part) >= _SPECTRUM_BINS:
+            self._power_sum += np.abs(scipy.fft.fft(part[:_SPECTRUM_BINS] * self._window)) ** 2
+            self._spectra += 1

@@ -1,0 +1,150 @@
+"""A grid of links, run on this machine's cores or on a Dask cluster."""
+
+import json
+import math
+import time
+from collections.abc import Generator, Iterable, Mapping
+from dataclasses import asdict, dataclass, replace
+from functools import lru_cache
+from itertools import islice, product
+from typing import Any
+
+from txsim._checks import check_choice, folded_keys
+from txsim._parameters import PARAMETERS, read_decibel_list
+from txsim.config import LinkConfig
+from txsim.errors import InputError, RunError
+from txsim.link import Link
+from txsim.results import library_versions
+
+__all__ = ["Sweep", "SweepPoint", "run_points"]
+
+MAX_POINTS = 10_000
+_DEFAULT_TARGET_STDERR = 0.01
+_TASKS_IN_FLIGHT = 512
+
+
+@dataclass(frozen=True)
+class SweepPoint:
+    index: int
+    coordinates: dict[str, Any]  # the swept parameters, as the user wrote them
+    config: LinkConfig  # with this point's one SNR
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Every combination of the parameters that are given as lists. All are checked when made.
+
+    >>> len(Sweep.from_mapping({"scheme": ["b", "d"], "snr_db": "0:20:10"}).points)
+    6
+    """
+
+    points: tuple[SweepPoint, ...]
+
+    @classmethod
+    def from_mapping(
+        cls, mapping: Mapping[str, Any], tables: Mapping[str, Any] | None = None
+    ) -> "Sweep":
+        """Keys are those of `LinkConfig.from_mapping`. `tables` maps a table's name to it."""
+        entries = folded_keys(mapping)
+        for name in entries:
+            check_choice("key", name, PARAMETERS)
+        if "blocks" not in entries:
+            entries.setdefault("target_stderr", _DEFAULT_TARGET_STDERR)
+        snrs = read_decibel_list("snr_db", entries.pop("snr_db", LinkConfig.snr_db))
+        # Sorted, so that the order of a file's lines does not change which point is which.
+        axes = {k: list(v) for k, v in sorted(entries.items()) if isinstance(v, list | tuple)}
+        _check_axes(axes | {"snr_db": list(snrs)})
+
+        points: list[SweepPoint] = []
+        for values in product(*axes.values()):
+            coordinates = dict(zip(axes, values, strict=True))
+            settings: dict[str, Any] = entries | coordinates | {"snr_db": snrs}
+            if tables and isinstance(settings.get("table"), str):
+                settings["table"] = tables[settings["table"]]
+            config = LinkConfig.from_mapping(settings)
+            for snr_db in snrs:
+                where = coordinates | {"snr_db": snr_db}
+                points.append(SweepPoint(len(points), where, replace(config, snr_db=(snr_db,))))
+        return cls(tuple(points))
+
+
+def _check_axes(axes: Mapping[str, list[Any]]) -> None:
+    if (size := math.prod(map(len, axes.values()))) > MAX_POINTS:
+        raise InputError(f"the grid has {size} points, past the limit of {MAX_POINTS}: split it")
+    for name, values in axes.items():
+        if not values:
+            raise InputError(f"{name} is an empty list: give at least one value")
+        if len(set(map(repr, values))) < len(values):
+            raise InputError(f"{name} lists a value twice: remove one")
+
+
+def run_points(
+    points: Iterable[SweepPoint],
+    *,
+    scheduler: str | None = None,
+    threads: int | None = None,
+    timeout_seconds: float = 30.0,
+) -> Generator[tuple[int, dict[str, Any]], None, None]:
+    """Yield each point's index and figures as it finishes. They do not depend on where it ran."""
+    jobs = ((point.index, _job(point.config)) for point in points)
+    if scheduler is None:
+        yield from ((index, _measure(*job, threads)) for index, job in jobs)
+    else:
+        yield from _on_cluster(jobs, scheduler, threads or 1, timeout_seconds)
+
+
+def _job(config: LinkConfig) -> tuple[str, float]:
+    """The link as text, which any worker can read and recognise, and the SNR."""
+    return json.dumps(config.to_mapping() | {"snr_db": None}), config.snr_db[0]
+
+
+@lru_cache(maxsize=2)
+def _link(description: str, threads: int | None) -> Link:
+    """Neighbouring points differ in SNR alone, and share the link's training blocks."""
+    return Link(LinkConfig.from_mapping(json.loads(description)), threads)
+
+
+def _measure(description: str, snr_db: float, threads: int | None) -> dict[str, Any]:
+    return {
+        "result": asdict(_link(description, threads).measure(snr_db)),
+        "versions": library_versions(),
+    }
+
+
+def _on_cluster(
+    jobs: Iterable[tuple[int, tuple[str, float]]], scheduler: str, threads: int, timeout: float
+) -> Generator[tuple[int, dict[str, Any]], None, None]:
+    try:
+        import distributed
+    except ImportError as error:
+        raise RunError(
+            "Dask is not installed: run pip install '.[cluster]' in txsim's folder"
+        ) from error
+    try:
+        client = distributed.Client(scheduler, timeout=timeout, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise RunError(f"no Dask scheduler answers at {scheduler}: check the address") from error
+
+    waiting, running, staffed_at = iter(jobs), dict[Any, int](), time.monotonic()
+    with client:
+        while True:
+            for index, job in islice(waiting, _TASKS_IN_FLIGHT - len(running)):
+                running[client.submit(_measure, *job, threads, pure=False, priority=-index)] = index
+            if not running:
+                return
+            for future in [future for future in running if future.done()]:
+                try:
+                    outcome = future.result()
+                except Exception as error:
+                    raise RunError(
+                        f"point {running[future]} failed on the cluster: {error!r}"
+                    ) from error
+                yield running.pop(future), outcome
+            # Dask reruns a dead worker's points by itself, but would wait for ever for none.
+            if client.status == "running" and client.nthreads():
+                staffed_at = time.monotonic()
+            elif time.monotonic() > staffed_at + timeout:
+                raise RunError(
+                    f"{scheduler} has had no worker for {timeout:g} s: start one, and resume"
+                )
+            time.sleep(0.1)

@@ -1,0 +1,49 @@
+"""Chooses a transport from a string, as SoapySDR chooses a driver."""
+
+from pathlib import Path
+
+from txsim.errors import InputError
+from txsim.transports import sigmf
+from txsim.transports.protocol import Sink, Source, TransportOptions
+from txsim.transports.raw import RawSink, RawSource
+from txsim.transports.soapy import SoapySink, SoapySource
+from txsim.transports.wav import WavSource
+from txsim.transports.zeromq import ZmqSink, ZmqSource
+
+_SOAPY = "soapy:"
+
+
+def soapy_arguments(address: str) -> str | None:
+    return address[len(_SOAPY) :] if address.lower().startswith(_SOAPY) else None
+
+
+def is_file(address: str) -> bool:
+    return soapy_arguments(address) is None and "://" not in address
+
+
+def open_sink(target: str | Path, options: TransportOptions | None = None) -> Sink:
+    """A recording's path, a ZeroMQ endpoint, or soapy:ARGS."""
+    target, options = str(target), options or TransportOptions()
+    if (arguments := soapy_arguments(target)) is not None:
+        return SoapySink(arguments, options)
+    if not is_file(target):
+        return ZmqSink(target, options)
+    if target.lower().endswith((sigmf.META, sigmf.DATA)):
+        return sigmf.SigmfSink(Path(target), options)
+    if target.lower().endswith((*sigmf.ARCHIVES, ".wav")):
+        raise InputError(f"txsim reads files like {target} but writes none: use .sigmf-meta")
+    return RawSink(Path(target), options)
+
+
+def open_source(source: str | Path, options: TransportOptions | None = None) -> Source:
+    """A recording's path, a ZeroMQ endpoint, or soapy:ARGS."""
+    source, options = str(source), options or TransportOptions()
+    if (arguments := soapy_arguments(source)) is not None:
+        return SoapySource(arguments, options)
+    if not is_file(source):
+        return ZmqSource(source, options)
+    if source.lower().endswith((sigmf.META, sigmf.DATA, *sigmf.ARCHIVES)):
+        return sigmf.SigmfSource(Path(source), options)
+    if source.lower().endswith(".wav") and options.sample_format is None:
+        return WavSource(Path(source), options)
+    return RawSource(Path(source), options)

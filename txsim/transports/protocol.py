@@ -1,0 +1,117 @@
+"""Where IQ samples go, and where they come from."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from types import TracebackType
+from typing import Self
+
+import numpy as np
+
+from txsim._arrays import Samples
+from txsim._checks import check_count, check_number
+from txsim.errors import RunError
+
+DEFAULT_SAMPLE_RATE_HZ = 2.4e6
+CHUNK_SAMPLES = 1 << 16
+_POLL_SECONDS = 0.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class TransportOptions:
+    """Settings for one end of a stream. Each transport reads the ones that concern it."""
+
+    sample_rate_hz: float | None = None
+    timeout_seconds: float = 20.0  # the longest wait for a peer or a device
+    sample_format: str | None = None  # of a raw file; None: as its suffix says
+    zmq_socket: str | None = None  # push or pub to send, pull or sub to receive
+    zmq_bind: bool | None = None  # None: the sender binds and the receiver connects
+    zmq_tags: bool = False  # send GNU Radio's tag header; it is always accepted
+    zmq_wait: bool = True  # whether pub waits for its first subscriber
+    pace: bool = False  # send to ZeroMQ no faster than the sample rate
+    frequency_hz: float | None = None
+    gain_db: float | None = None  # None: the lowest to transmit, the device's own to receive
+    antenna: str | None = None
+    channel: int = 0
+
+    def __post_init__(self) -> None:
+        if self.sample_rate_hz is not None:
+            check_number("sample_rate", self.sample_rate_hz, 1.0, 1e11)
+        if self.frequency_hz is not None:
+            check_number("frequency", self.frequency_hz, 1.0, 1e12)
+        if self.gain_db is not None:
+            check_number("gain", self.gain_db, -200.0, 200.0)
+        check_number("timeout", self.timeout_seconds, 0.01, 1e6)
+        check_count("channel", self.channel, 0, 255)
+
+
+class Sink(ABC):
+    """Takes complex64 samples. Use it in a `with` block, which closes it whatever happens."""
+
+    sample_rate_hz: float  # what the far end really runs at
+
+    def __init__(self, options: TransportOptions) -> None:
+        self.sample_rate_hz = options.sample_rate_hz or DEFAULT_SAMPLE_RATE_HZ
+        self.warnings: list[str] = []
+
+    @abstractmethod
+    def write(self, samples: Samples) -> None:
+        """Send all of `samples`, or raise `RunError`."""
+
+    @abstractmethod
+    def close(self, error: BaseException | None = None) -> None:
+        """Finish the stream. `error` is what cut it short, if anything did."""
+
+    def annotate(self, first_sample: int, count: int, label: str) -> None:  # noqa: B027
+        """Mark a span of the stream, where the format has room for that."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self.close(error)
+
+
+class Source(ABC):
+    """Yields complex64 samples until the stream ends. Use it in a `with` block."""
+
+    live = False  # whether samples keep coming for as long as one listens
+
+    def __init__(self, options: TransportOptions) -> None:
+        self.sample_rate_hz = options.sample_rate_hz
+        self.timeout_seconds = options.timeout_seconds
+        self.warnings: list[str] = []
+        self.faults: list[str] = []  # damage to the stream, found while reading it
+
+    @abstractmethod
+    def __iter__(self) -> Iterator[Samples]: ...
+
+    def close(self) -> None:  # noqa: B027
+        """Release the file, socket or device."""
+
+    def other_readings(self) -> Iterator[tuple[str, Samples]]:
+        """The stream's start in each other sample format, where the format was only assumed."""
+        return iter(())
+
+    def _until_silent(
+        self, poll: Callable[[float], Samples | None], complaint: str
+    ) -> Iterator[Samples]:
+        """What `poll` brings, until it has brought nothing for the timeout.
+
+        An empty chunk marks each short wait, so that the reader can decide to stop sooner.
+        """
+        waited, heard = 0.0, False
+        while waited < self.timeout_seconds:
+            chunk = poll(_POLL_SECONDS)
+            waited, heard = (waited + _POLL_SECONDS, heard) if chunk is None else (0.0, True)
+            yield np.zeros(0, np.complex64) if chunk is None else chunk
+        if not heard:
+            raise RunError(complaint)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
