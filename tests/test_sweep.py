@@ -16,6 +16,7 @@ block_length = 15
 oversampling = [8, "ideal"]
 snr_db = "0:15:3"
 target_stderr = 0.02
+effort = 0.2
 """
 
 

@@ -144,7 +144,7 @@ class _Study:
     def earlier_schemes(self) -> None:
         times = make_encoder("b", 16).encode(uniform_blocks(self._seed, 20, 16))
         a, b = (_log_volumes(make_encoder(name, 16), times, 1.0) for name in "ab")
-        self._claim("A and B have one |det S| (largest difference)", 0, np.abs(a - b).max(), 1e-5)
+        self._claim("A and B have one Jacobian (largest difference)", 0, np.abs(a - b).max(), 1e-5)
         self._long_block_gamma(make_encoder("b", _LONG_BLOCK))
         gamma, stderr = self._long_block_gamma(make_encoder("d", _LONG_BLOCK))
         self._claim("scheme D's gamma", theory.PRIOR_BEST_GAMMA, gamma, _MONTE_CARLO_GAMMA, stderr)

@@ -144,7 +144,7 @@ def test_a_truncated_recording_keeps_its_frames(cli, name):
 def test_a_wrong_format_is_recognised(cli, real, named):
     cli("transmit", "--to", f"x.{named}", "--format", real, *SHORT)
     outcome = cli("receive", "--from", f"x.{named}")
-    # Read as signed, unsigned bytes are badly distorted, but frames may still be found.
+    assert outcome.status == 1
     assert f"--format {real}" in outcome.err
     assert cli("receive", "--from", f"x.{named}", "--format", real).status == 0
 

@@ -16,7 +16,10 @@ _Command = TypeVar("_Command", bound=Callable[..., Any])
 _METAVARS = {"count": "N", "name": "NAME", "list": "LIST", "table": "FILE", "": "X", "time": "TIME"}
 
 PATH = click.Path(path_type=Path, readable=False)
-threads_option = click.option("--threads", type=int, help="Threads to use (default: all cores).")
+SEED = click.IntRange(0, 2**64 - 1)
+threads_option = click.option(
+    "--threads", type=click.IntRange(1, 1024), help="Threads to use (default: all cores)."
+)
 
 
 def option_group(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:

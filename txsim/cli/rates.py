@@ -4,12 +4,14 @@ from typing import Any
 
 import click
 
+from txsim._checks import check_number
 from txsim._files import prepare_file, write_json
 from txsim._parameters import read_decibel_list
-from txsim.cli._options import PATH, threads_option
+from txsim.cli._options import PATH, SEED, threads_option
 from txsim.cli._output import json_option, note, print_json, progress_bar
 from txsim.errors import InputError
 
+_COUNT = click.IntRange(1, 10**8)
 _AROUND_THRESHOLD_DB = (-0.3, -0.2, -0.1, 0.0, 0.1)
 
 
@@ -18,14 +20,15 @@ _AROUND_THRESHOLD_DB = (-0.3, -0.2, -0.1, 0.0, 0.1)
     "--measure", metavar="NAMES", help="Measure these rates' error rates, such as r6,r11."
 )
 @click.option("--snr-db", metavar="LIST", help="At these SNRs (default: around each threshold).")
-@click.option("--target-errors", type=int, default=20, help="Stop a point here (default 20).")
-@click.option("--max-frames", type=int, default=400, help="Or after this many (default 400).")
-@click.option("--seed", type=int, default=1, help="Default 1; the thresholds were found with 0.")
+@click.option("--target-errors", type=_COUNT, default=20, help="Stop a point here (default 20).")
+@click.option("--max-frames", type=_COUNT, default=400, help="Or after this many (default 400).")
+@click.option("--seed", type=SEED, default=1, help="Default 1; the thresholds were found with 0.")
 @click.option("--out", type=PATH, default="txsim-out", help="Folder for rates.json and rates.png.")
 @threads_option
 @json_option
 def command(measure: str | None, snr_db: str | None, out: Path, as_json: bool, **run: Any) -> None:
     """List the modem's rates, or measure their frame and bit error rates."""
+    from txsim.channel.awgn import MAX_SNR_DB, MIN_SNR_DB
     from txsim.modem import ladder, measure_error_rates, rate_named
     from txsim.report import modem_report
 
@@ -38,6 +41,8 @@ def command(measure: str | None, snr_db: str | None, out: Path, as_json: bool, *
         return
 
     snrs = None if snr_db is None else read_decibel_list("snr_db", snr_db)
+    for snr in snrs or ():
+        check_number("snr_db", snr, MIN_SNR_DB, MAX_SNR_DB)
     plan = [
         (rate, snr)
         for rate in map(rate_named, measure.split(","))

@@ -3,25 +3,23 @@ from pathlib import Path
 import click
 
 from txsim._files import prepare_folder, write_json
-from txsim.cli._options import PATH, threads_option
+from txsim.cli._options import PATH, SEED, threads_option
 from txsim.cli._output import json_option, note, print_json, progress_bar
 from txsim.errors import RunError
 
 
 @click.command("reproduce")
 @click.option("--quick", is_flag=True, help="Use the shipped table, and fewer and shorter blocks.")
-@click.option("--seed", type=click.IntRange(0, 2**64 - 1), metavar="N", default=0)
+@click.option("--seed", type=SEED, default=0)
 @click.option("--out", type=PATH, default="txsim-out/paper", help="The folder to write.")
 @threads_option
 @json_option
 def command(quick: bool, seed: int, out: Path, threads: int | None, as_json: bool) -> None:
     """Recompute the paper and draw its figures. Exits 1 if a claim does not hold."""
-    from txsim._parallel import thread_count
     from txsim.report import paper
     from txsim.report.style import save_figure
     from txsim.reproduce import reproduce
 
-    thread_count(threads)
     prepare_folder(out)
     with progress_bar() as show:
         found = reproduce(seed=seed, quick=quick, threads=threads, progress=show)

@@ -4,7 +4,7 @@ from pathlib import Path
 import click
 
 from txsim._checks import check_choice, check_number
-from txsim.cli._options import PATH
+from txsim.cli._options import PATH, threads_option
 from txsim.cli._output import json_option, note, print_json, progress_bar
 
 
@@ -18,7 +18,7 @@ from txsim.cli._output import json_option, note, print_json, progress_bar
 @click.option(
     "--x", "x_name", metavar="KEY", help="The figure's x axis (default: the longest list)."
 )
-@click.option("--threads", type=int, help="Per point (default: all cores; 1 on a cluster).")
+@threads_option
 @json_option
 def command(
     file: Path,
@@ -33,14 +33,12 @@ def command(
 
     Finished points are stored as they come. Run the same command again to resume.
     """
-    from txsim._parallel import thread_count
     from txsim.report.style import save_figure
     from txsim.report.sweep_figure import sweep_figure
     from txsim.report.sweep_store import OUTPUTS, SweepStore
     from txsim.report.tables import sweep_table
     from txsim.sweep import run_points
 
-    thread_count(threads)
     check_number("timeout", timeout, 0.1, 1e6)
     store = SweepStore(file, out or Path("txsim-out") / file.stem)
     total = len(store.sweep.points)

@@ -72,18 +72,28 @@ def _closing_point(alphas: Complexes) -> complex:
 
 @kernel
 def _schur_numerators(alphas: Complexes) -> Complexes:
-    """Coefficients of P, by P ← w·P + α_k·P* for k = n..1, stored so that w·P moves nothing."""
+    """Coefficients of P, by P ← w·P + α_k·P* for k = n..1.
+
+    P grows downward, so w·P moves nothing. Carrying P* as well, with real and imaginary parts
+    apart, doubles the arithmetic but lets it run on vector instructions.
+    """
     count = alphas.shape[1]
-    numerators = np.zeros((len(alphas), count + 1), np.complex128)
+    numerators = np.empty((len(alphas), count + 1), np.complex128)
     for block in range(len(alphas)):
-        row = numerators[block]
-        row[count] = np.sqrt(_closing_point(alphas[block]))
+        real, imag = np.zeros(count + 1), np.zeros(count + 1)
+        mirror_real, mirror_imag = np.zeros(count + 1), np.zeros(count + 1)
+        root = np.sqrt(_closing_point(alphas[block]))
+        real[count], imag[count] = root.real, root.imag
+        mirror_real[0], mirror_imag[0] = root.real, -root.imag
         for lowest in range(count - 1, -1, -1):
-            alpha = alphas[block, lowest]
-            for step in range((count - lowest) // 2 + 1):
-                low, high = row[lowest + step], row[count - step]
-                row[lowest + step] = low + alpha * high.conjugate()
-                row[count - step] = high + alpha * low.conjugate()
+            x, y = alphas[block, lowest].real, alphas[block, lowest].imag
+            for step in range(count + 1 - lowest):
+                at = np.uint64(lowest + step)
+                a, b, c, d = real[at], imag[at], mirror_real[step], mirror_imag[step]
+                real[at], imag[at] = a + x * c - y * d, b + x * d + y * c
+                mirror_real[step], mirror_imag[step] = c + x * a + y * b, d + x * b - y * a
+        for index in range(count + 1):
+            numerators[block, index] = complex(real[index], imag[index])
     return numerators
 
 
@@ -94,26 +104,30 @@ def _grid_roots(
     """Bracket the zeros on the grid. A block is found if the grid shows every one of them."""
     size, margin = values.shape[1], _STENCIL // 2 - 1
     times, found = np.zeros((len(values), length)), np.ones(len(values), np.bool_)
-    curves = np.empty((2, len(centring)))
+    curves, crossings = np.empty((2, len(centring))), np.empty(size + 1, np.int64)
     cells, series = np.zeros(length, np.int64), np.zeros((_STENCIL, length))
     for block in range(len(values)):
         # G(0) is real; this sign makes it positive, so both curves start out positive.
         sign = 1.0 if values[block, 0].real > 0 else -1.0
         turn = np.exp(-0.5j * np.pi * means[block])
-        for point in range(len(centring)):
-            wrapped = point - margin - (size if point - margin >= size else 0)
-            value = sign * values[block, wrapped] * centring[point]
+        for point in range(size):
+            value = sign * values[block, point] * centring[point + margin]
+            curves[0, point + margin], curves[1, point + margin] = (value * turn).real, value.imag
+        for spare in range(_STENCIL):
+            point = spare if spare < margin else size + spare
+            value = sign * values[block, (point - margin) % size] * centring[point]
             curves[0, point], curves[1, point] = (value * turn).real, value.imag
         # The rising edge at t = 0 and t = N is known, and no rounding error may count it again.
         for kind in range(2):
-            edge, positive = kind, True
+            count, positive = 0, True
             for cell in range(size - kind):
-                if (curves[kind, cell + margin + 1] > 0) != positive:
-                    positive = not positive
-                    if edge < length:
-                        cells[edge] = cell
-                    edge += 2
-            found[block] &= edge == length + 1 - kind and (kind == 0 or length == 1 or cells[1] > 0)
+                now = curves[kind, cell + margin + 1] > 0
+                crossings[np.uint64(count)] = cell  # kept only if the count moves on: no branch
+                count, positive = count + (now != positive), now
+            found[block] &= count == length // 2 + 1 - kind
+            for root in range(count if found[block] else 0):
+                cells[2 * root + kind] = crossings[root]
+        found[block] &= length == 1 or cells[1] > 0
         if found[block]:
             _interpolate(curves, cells, to_monomials, series)
             found[block] = _polish(series, cells, length / size, times[block])
@@ -124,33 +138,34 @@ def _grid_roots(
 def _interpolate(
     curves: Floats, cells: NDArray[np.int64], to_monomials: Floats, series: Floats
 ) -> None:
-    coefficients = np.empty(_STENCIL)
+    stencils = np.empty_like(series)
     for edge in range(len(cells)):
-        coefficients[:] = 0.0
         for point in range(_STENCIL):
-            value = curves[edge % 2, cells[edge] + point]
-            for power in range(_STENCIL):
-                coefficients[power] += value * to_monomials[point, power]
-        for power in range(_STENCIL):
-            series[power, edge] = coefficients[power]
+            stencils[point, edge] = curves[edge & 1, np.uint64(cells[edge] + point)]
+    for power in range(_STENCIL):
+        for edge in range(len(cells)):
+            total = 0.0
+            for point in range(_STENCIL):
+                total += stencils[point, edge] * to_monomials[point, power]
+            series[power, edge] = total
 
 
 @kernel
 def _polish(series: Floats, cells: NDArray[np.int64], spacing: float, times: Floats) -> bool:
     """Newton's method on all the local polynomials at once, each kept inside its cell."""
     count = len(cells)
-    places, values, slopes = np.zeros(count), np.empty(count), np.empty(count)
+    places, steps = np.zeros(count), np.empty(count)
     for _ in range(24):
-        values[:], slopes[:] = 0.0, 0.0
-        for power in range(_STENCIL - 1, -1, -1):
-            for edge in range(count):
-                slopes[edge] = slopes[edge] * places[edge] + values[edge]
-                values[edge] = values[edge] * places[edge] + series[power, edge]
+        for edge in range(count):
+            place, value, slope = places[edge], 0.0, 0.0
+            for power in range(_STENCIL - 1, -1, -1):
+                slope = slope * place + value
+                value = value * place + series[power, edge]
+            steps[edge] = value / slope
         moved = 0.0
         for edge in range(count):
-            step = values[edge] / slopes[edge]
-            places[edge] = min(max(places[edge] - step, -0.5), 0.5)
-            moved += abs(step)
+            places[edge] = min(max(places[edge] - steps[edge], -0.5), 0.5)
+            moved += abs(steps[edge])
         if moved < 1e-7:
             for edge in range(count):
                 times[edge] = (cells[edge] + 0.5 + places[edge]) * spacing

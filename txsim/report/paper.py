@@ -13,6 +13,8 @@ from txsim.reproduce import Reproduction
 from txsim.results import library_versions
 from txsim.theory import LIMIT_GAMMA, UPPER_GAMMA, rate_bound
 
+CLAIM_COLUMNS = ("claim", "paper", "ours", "error", "allowed", "verdict")
+
 
 def reproduction_mapping(found: Reproduction) -> dict[str, Any]:
     claims = [
@@ -29,8 +31,8 @@ def reproduction_mapping(found: Reproduction) -> dict[str, Any]:
     }
 
 
-def reproduction_text(found: Reproduction) -> str:
-    claims = [
+def claim_rows(found: Reproduction) -> list[list[str]]:
+    return [
         [
             claim.name,
             f"{claim.paper:.5g}",
@@ -41,6 +43,9 @@ def reproduction_text(found: Reproduction) -> str:
         ]
         for claim in found.claims
     ]
+
+
+def reproduction_text(found: Reproduction) -> str:
     rates = [
         [
             link.config.scheme,
@@ -52,7 +57,7 @@ def reproduction_text(found: Reproduction) -> str:
     snrs = [f"{snr_db:g} dB" for snr_db in found.links[0].config.snr_db]
     return "\n\n".join(
         [
-            format_table(["claim", "paper", "ours", "error", "allowed", "verdict"], claims, left=1),
+            format_table(CLAIM_COLUMNS, claim_rows(found), left=1),
             "Measured mutual information, lower to upper end, in bits per sample:",
             format_table(["scheme", "N", *snrs], rates, left=1),
         ]

@@ -45,7 +45,7 @@ def loopback(
             after_chunk()
             if receiver.monitor.samples > heard or sender.is_alive():
                 heard, heard_at = receiver.monitor.samples, time.monotonic()
-            return sender.error is not None or time.monotonic() > heard_at + _QUIET_SECONDS
+            return time.monotonic() > heard_at + _QUIET_SECONDS
 
         try:
             sender.start()

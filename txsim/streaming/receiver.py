@@ -6,6 +6,8 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 
+import numpy as np
+
 from txsim._arrays import Samples
 from txsim._checks import check_count
 from txsim._parallel import serial_blas, thread_count
@@ -25,6 +27,7 @@ from txsim.theory import power_factor
 from txsim.transports import Source
 
 _FRAMES_KEPT = 2000
+_CLIPPED_BY_MISREADING = 0.05  # signed bytes taken for unsigned still show frames, at the limits
 
 
 class Receiver:
@@ -166,9 +169,11 @@ class Receiver:
 
     def _diagnose(self, source: Source, demodulator: Demodulator) -> None:
         monitor, rate = self.monitor, self.summary().samples_per_interval
-        if not self._counter.received:
+        # The binary waveform lives on its limits by design.
+        clipped = 0.0 if rate in BINARY_RATES else monitor.clipped_share
+        if not self._counter.received or clipped > _CLIPPED_BY_MISREADING:
             for name, samples in source.other_readings():
-                if any(True for _ in Demodulator([SampleMonitor().clean(samples)])):
+                if _reads_well(samples):
                     self._faults = [f"wrong sample format: this is {name}, so give --format {name}"]
                     return
         if monitor.invalid_samples:
@@ -176,10 +181,9 @@ class Receiver:
                 f"{monitor.invalid_samples} samples are NaN or infinite, and were taken as zero: "
                 "check the recording and its sample format"
             )
-        # The binary waveform lives on its limits by design.
-        if monitor.clipped_share and rate not in BINARY_RATES:
+        if clipped:
             self._warnings.append(
-                f"the capture is clipped ({monitor.clipped_share:.1%} of values at the limit): "
+                f"the capture is clipped ({clipped:.1%} of values at the limit): "
                 "lower the gain, or add attenuation"
             )
         if demodulator.refusal:
@@ -191,6 +195,12 @@ class Receiver:
             elif demodulator.unreadable_headers:
                 cause = "there are preambles, but the signal is too weak for their headers"
             self._faults.append(f"no frame found in {monitor.samples} samples: {cause}")
+
+
+def _reads_well(samples: Samples) -> bool:
+    monitor = SampleMonitor()
+    chunks = [monitor.clean(chunk) for chunk in np.array_split(samples, 16)]
+    return not monitor.clipped_share and any(True for _ in Demodulator(chunks))
 
 
 @lru_cache(maxsize=16)
