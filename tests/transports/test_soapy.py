@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -166,3 +167,11 @@ def test_doctor_says_how_to_get_what_is_missing(tmp_path):
     assert not checks["yosys"]["found"]
     assert "apt-get install" in checks["yosys"]["detail"]
     assert checks["SoapySDR"]["found"] or "python3-soapysdr" in checks["SoapySDR"]["detail"]
+
+
+def test_the_manuals_bench_commands(cli, driver):
+    text = (
+        (ROOT / "docs/radio.md").read_text("utf-8").replace("driver=lime", "driver=txsim_loopback")
+    )
+    commands = re.findall(r"^ *txsim (doctor --find.*|loopback --device soapy.*)$", text, re.M)
+    assert [cli(*command.split()).status for command in commands] == [0] * 5

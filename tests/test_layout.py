@@ -1,0 +1,74 @@
+import ast
+import subprocess
+import sys
+
+import pytest
+from peers import ROOT
+
+import txsim
+
+# The signal path. A part may import only those before it.
+ORDER = [
+    *("errors", "_version", "_arrays", "_checks", "_units", "_parameters", "_files", "_jit"),
+    *("_parallel", "_statistics", "randomness", "waveform", "theory", "encoders", "firmware"),
+    *("frontend", "channel", "receiver", "modem", "transports", "config", "results"),
+    *("_signalling", "link", "streaming", "sweep", "reproduce", "report", "cli", "__main__"),
+]
+SOURCES = [path for path in (ROOT / "txsim").rglob("*.py") if path != ROOT / "txsim/__init__.py"]
+
+
+def imports(path):
+    """What a file imports when it runs, in full dotted names."""
+    pending = [ast.parse(path.read_text("utf-8"))]
+    while pending:
+        node = pending.pop()
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+            pending += ast.iter_child_nodes(node)
+
+
+def part_of(path):
+    return path.relative_to(ROOT / "txsim").parts[0].removesuffix(".py")
+
+
+def test_no_stage_imports_a_later_one():
+    backwards = [
+        (path.name, name)
+        for path in SOURCES
+        for name in imports(path)
+        if name.startswith("txsim.")
+        and ORDER.index(name.split(".")[1]) > ORDER.index(part_of(path))
+    ]
+    assert backwards == []
+
+
+def test_only_the_outer_parts_touch_files_and_sockets():
+    doing_io = {
+        part_of(path)
+        for path in SOURCES
+        for name in imports(path)
+        if name.startswith(("txsim._files", "zmq", "pathlib", "subprocess", "pickle"))
+    }
+    assert doing_io == {"_files", "transports", "report", "cli"}
+
+
+def test_the_firmware_models_stand_alone_and_hold_no_float():
+    for path in (ROOT / "firmware_models").glob("*.py"):
+        assert not [name for name in imports(path) if name.startswith(("txsim", "numpy"))]
+        nodes = [] if path.stem == "export" else list(ast.walk(ast.parse(path.read_text("utf-8"))))
+        assert not [
+            n for n in nodes if isinstance(n, ast.Div) or type(getattr(n, "value", 0)) is float
+        ]
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["run", "--help"], ["transmit", "--help"]])
+def test_help_loads_no_numerical_library(arguments):
+    script = f"import sys, txsim.cli; txsim.cli.main({arguments}); sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
+
+
+def test_every_public_name_resolves():
+    assert [name for name in txsim.__all__ if not hasattr(txsim, name)] == []

@@ -1,0 +1,49 @@
+"""Files that version 1 of each format wrote. They are never made again: they must keep opening."""
+
+import json
+import shutil
+import zlib
+from dataclasses import astuple, replace
+
+import pytest
+from peers import ROOT
+
+from txsim.modem import ladder
+from txsim.report import read_config, read_result, read_table
+
+STORED = ROOT / "tests/stored"
+
+
+@pytest.mark.parametrize("scheme", ["cyclic", "a", "b", "d", "sequential", "memory", "optimal"])
+def test_recordings_of_seeded_blocks(cli, scheme):
+    found = cli("receive", "--from", STORED / f"{scheme}.cs8", "--json").json
+    assert (found["frames"], found["scheme"], found["block_length"]) == (1, scheme, 15)
+    assert found["mi_lower"] > 4.5
+
+
+@pytest.mark.parametrize("rate", ["r0", "r7"])
+def test_recordings_of_a_file(cli, tmp_path, rate):
+    assert cli("receive", "--from", STORED / f"{rate}.cs8", "--payload-out", "out").status == 0
+    assert (tmp_path / "out").read_bytes() == (STORED / "link.toml").read_bytes()
+
+
+def test_released_rates_keep_their_meaning():
+    entries = [
+        astuple(replace(rate, threshold_db=0, signal_variance=0))[:8] for rate in ladder()[:17]
+    ]
+    assert zlib.crc32(json.dumps(entries).encode()) == 0x5FFC71F2
+
+
+def test_a_config_its_table_and_its_result():
+    result = read_result(STORED / "run.json")
+    assert result.config == read_config(STORED / "link.toml")
+    assert result.config.table == read_table(STORED / "table.json")
+    stored = json.loads((STORED / "run.json").read_text())["points"][0]
+    assert result.to_mapping()["points"][0].items() >= stored.items()
+
+
+def test_a_sweep_resumes(cli):
+    shutil.copytree(STORED / "sweep", "sweep")
+    outcome = cli("sweep", STORED / "link.toml", "--out", "sweep", "--json")
+    assert "1 of 2 points are done" in outcome.err
+    assert outcome.json["complete"]
