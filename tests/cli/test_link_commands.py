@@ -113,6 +113,7 @@ def test_configs_as_people_save_them(tmp_path, encoding, newline):
         (b"blocks = true", ["blocks"]),
         (b"scheme = cyclic", ["TOML", "line 1"]),
         (b"version = 2", ["version"]),
+        (b"", ["empty"]),
         (b"seed = 1\nSEED = 2", ["twice"]),
     ],
 )

@@ -5,7 +5,7 @@ import click
 
 from txsim._checks import check_number
 from txsim._parameters import read_decibel_list
-from txsim.cli import _radio
+from txsim.cli import _radio, _radio_results
 from txsim.cli._options import threads_option
 from txsim.cli._output import json_option, print_json
 from txsim.errors import InputError, RunError
@@ -47,7 +47,7 @@ def command(device: str, min_rate: float | None, as_json: bool, **options: Any) 
     settings = _radio.transport_options(options)
     receiving = {name: options[f"rx_{name}"] for name in ("gain", "antenna", "channel")}
     receive_settings = _radio.transport_options(options | receiving)
-    _radio.prepare_outputs(options)
+    _radio_results.prepare_outputs(options)
     table = getattr(getattr(first.content, "encoder", None), "table", None)
 
     receptions: list[Reception] = []
@@ -56,7 +56,7 @@ def command(device: str, min_rate: float | None, as_json: bool, **options: Any) 
             receiver = Receiver(table=table, from_start=True, threads=options["threads"])
             reception = None
             try:
-                with _radio.live_status(receiver) as update:
+                with _radio_results.live_status(receiver) as update:
                     reception = loopback(
                         transmitter,
                         receiver,
@@ -69,7 +69,7 @@ def command(device: str, min_rate: float | None, as_json: bool, **options: Any) 
             finally:
                 if reception or receiver.summary().frames:
                     reception = reception or receiver.summary()
-                    receptions.append(_radio.keep_results(receiver, reception, options))
+                    receptions.append(_radio_results.keep_results(receiver, reception, options))
     finally:
         if receptions and as_json:
             points = [reception.to_mapping() for reception in receptions]

@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from txsim.cli import _radio
+from txsim.cli import _radio, _radio_results
 from txsim.cli._options import PATH, threads_option
 from txsim.cli._output import json_option, note, print_json
 from txsim.errors import InputError, RunError
@@ -39,16 +39,16 @@ def command(origin: str, table: Path | None, as_json: bool, **options: Any) -> N
     settings, payload_out = _radio.transport_options(options), options["payload_out"]
     if payload_out and payload_out.resolve() == Path(origin).resolve():
         raise InputError(f"{origin} is the recording itself: choose another --payload-out")
-    _radio.prepare_outputs(options)
+    _radio_results.prepare_outputs(options)
     with open_source(origin, settings) as source:
         try:
             if not is_file(origin):
                 warm_up(payload=payload_out is not None)
-            with _radio.live_status(receiver) as update:
+            with _radio_results.live_status(receiver) as update:
                 receiver.run(source, update)
         finally:
             source.close()
-            reception = _radio.keep_results(receiver, receiver.summary(), options)
+            reception = _radio_results.keep_results(receiver, receiver.summary(), options)
             if as_json:
                 print_json(reception.to_mapping())
             elif reception.frames:

@@ -51,7 +51,7 @@ class Table:
         entries = folded_keys(document) if isinstance(document, Mapping) else {}
         if str(entries.pop("format", None)).strip().lower() != _FORMAT:
             raise InputError("not a txsim table: make one with `txsim optimize`")
-        if (version := entries.pop("version", None)) != _VERSION:
+        if str(version := entries.pop("version", None)) != str(_VERSION):
             raise InputError(f"table version {version!r} is not {_VERSION}: upgrade txsim")
         entries.pop("fit", None)  # how the table was made; for the reader only
         kinds = {kind.scheme: kind for kind in (SequentialTable, MemoryTable)}

@@ -65,14 +65,16 @@ def write_blocks(path: Path | str, encoder: Encoder, times: Floats) -> None:
 def read_toml(path: Path) -> dict[str, Any]:
     """The keys of a config or sweep file, in txsim's spelling, once its version is checked."""
     try:
-        entries = folded_keys(tomllib.loads(read_text(path)))
+        entries = folded_keys(tomllib.loads(read_text(path).replace("\N{NO-BREAK SPACE}", " ")))
     except (ValueError, RecursionError) as error:
         if isinstance(error, InputError):
             raise
         raise InputError(
             f'{path} is not valid TOML ({error}): write key = 0.5, key = "text" or key = [1, 2]'
         ) from error
-    if (version := entries.pop("version", CONFIG_VERSION)) != CONFIG_VERSION:
+    if not entries:
+        raise InputError(f"{path} is empty: put at least one parameter in it")
+    if str(version := entries.pop("version", CONFIG_VERSION)) != str(CONFIG_VERSION):
         raise InputError(f"{path} has version {version!r}: this txsim reads {CONFIG_VERSION}")
     return entries
 
