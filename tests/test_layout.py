@@ -12,7 +12,17 @@ ORDER = [
     *("errors", "_version", "_arrays", "_checks", "_units", "_parameters", "_files", "_jit"),
     *("_parallel", "_statistics", "randomness", "waveform", "theory", "encoders", "firmware"),
     *("frontend", "channel", "receiver", "modem", "transports", "config", "results"),
-    *("_signalling", "link", "streaming", "sweep", "reproduce", "report", "cli", "__main__"),
+    *(
+        "_signalling",
+        "_hardware_figures",
+        "link",
+        "streaming",
+        "sweep",
+        "reproduce",
+        "report",
+        "cli",
+        "__main__",
+    ),
 ]
 SOURCES = [path for path in (ROOT / "txsim").rglob("*.py") if path != ROOT / "txsim/__init__.py"]
 

@@ -31,6 +31,7 @@ from txsim.reproduce import reproduce
 from txsim.streaming import Receiver, Transmitter, loopback
 from txsim.theory import gamma_from_entropy, optimal_entropy
 
+COMPARED = ("cyclic", "memory", "sigma-delta", "nrz")
 DOCS = Path(__file__).parents[1] / "docs"
 
 
@@ -66,7 +67,8 @@ def draw(
     axes: Axes, xs: Sequence[float], points: Sequence[RatePoint], label: str, line="o-"
 ) -> None:
     rates, errors = [p.mi_lower for p in points], [p.mi_stderr for p in points]
-    axes.errorbar(xs, rates, errors, fmt=line, ms=4, lw=1.2, label=label)
+    colour = style.COLOURS[COMPARED.index(label.partition(",")[0])]
+    axes.errorbar(xs, rates, errors, fmt=line, ms=4, lw=1.2, color=colour, label=label)
 
 
 def headline() -> None:
@@ -107,14 +109,14 @@ def brackets() -> None:
 def hardware() -> None:
     figure = style.new_figure(12, 9)
     (clock, jitter), (pulse, versus) = figure.subplots(2, 2)
-    schemes, ticks = ("cyclic", "memory", "sigma-delta", "nrz"), (4, 8, 16, 32, 64, 128)
+    schemes, ticks = COMPARED, (4, 8, 16, 32, 64, 128)
     # Switches four times faster than a tick, so that slewing does not handicap sigma-delta.
     links = {
         (scheme, L): quick_link(scheme, oversampling=L, rise_time=0.25 / L, fall_time=0.25 / L)
         for scheme in schemes
         for L in ticks
     }
-    snrs, jitters, rows = range(-5, 41, 5), (0, 0.002, 0.005, 0.01, 0.02, 0.05), []
+    snrs, jitters, rows = range(-5, 61, 5), (0, 0.002, 0.005, 0.01, 0.02, 0.05), []
     for scheme in schemes:
         draw(clock, ticks, [links[scheme, L].measure(30) for L in ticks], scheme)
         edges = {"rise_time": 0.25 / 64, "fall_time": 0.25 / 64}
@@ -141,7 +143,7 @@ def hardware() -> None:
     points = [
         quick_link("memory", optimize_memory(min_pulse=w), min_pulse=w).measure(30) for w in widths
     ]
-    draw(pulse, widths, points, "memory, fitted to the switch", "s-")
+    draw(pulse, widths, points, "memory, fitted to the switch", "s--")
     clock.set_xscale("log", base=2)
     clock.set_xticks(ticks, map(str, ticks))
     style.finish(clock, "Clock, at 30 dB", "ticks per interval", style.RATE_LABEL)

@@ -34,6 +34,17 @@ def prepare_file(path: Path) -> None:
         raise InputError(f"{path} is not a regular file: give a file name to write to")
 
 
+def check_distinct(*paths: Path | None) -> None:
+    """Refuse a command that would write over a file that it reads, or write one file twice."""
+    seen = set()
+    for path in filter(None, paths):
+        if (real := os.path.realpath(path)) in seen:
+            raise InputError(
+                f"{path} would be written over by this command itself: use another name"
+            )
+        seen.add(real)
+
+
 @contextmanager
 def atomic_path(path: Path) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` only if the block finishes."""
@@ -85,7 +96,9 @@ def _detect_encoding(raw: bytes) -> str:
         return "utf-32"
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    # Every format read here opens with an ASCII character, so a zero byte gives UTF-16 away.
+    # Every format read here opens with an ASCII character, so zero bytes give a wide one away.
+    if b"\0\0\0" in raw[:4]:
+        return "utf-32-le" if raw[0] else "utf-32-be"
     if raw[:1] == b"\0":
         return "utf-16-be"
     return "utf-16-le" if raw[1:2] == b"\0" else "utf-8"

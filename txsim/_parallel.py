@@ -1,6 +1,7 @@
 """Runs independent batches on threads, and hands their results back in order."""
 
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -77,4 +78,6 @@ def map_in_order(
             while pending:
                 yield pending.popleft().result()
         finally:
-            pool.shutdown(cancel_futures=True)
+            # A compiled batch cannot be stopped, and Ctrl-C should not have to wait for it.
+            interrupted = isinstance(sys.exception(), KeyboardInterrupt)
+            pool.shutdown(wait=not interrupted, cancel_futures=True)

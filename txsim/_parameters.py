@@ -1,7 +1,9 @@
 """Every link parameter, as config files, sweeps and the command line spell it."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
+from numbers import Integral
 from typing import Any, NamedTuple
 
 from txsim._checks import check_choice, check_number, folded_keys
@@ -37,7 +39,7 @@ PARAMETERS = {
     "oversampling": Parameter("count", "hardware", "L, DAC ticks per interval (64), or ideal."),
     "clock_hz": Parameter("Hz", "hardware", "The DAC clock, in place of --oversampling."),
     "ideal_dac": Parameter("flag", "hardware", "No clock, and by default no rise or fall time."),
-    "bandwidth_hz": Parameter("Hz", "hardware", "W. Lets times be given in seconds, as '2 ns'."),
+    "bandwidth_hz": Parameter("Hz", "scheme", "W. Lets times be given in seconds, as '2 ns'."),
     "jitter": Parameter("time", "hardware", "RMS timing error of each edge."),
     "rise_time": Parameter("time", "hardware", "Time of a full swing up (default 0.01)."),
     "fall_time": Parameter("time", "hardware", "Time of a full swing down (default 0.01)."),
@@ -97,9 +99,9 @@ def overlay(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
 
 
 def read_count(name: str, value: object) -> int:
-    if isinstance(value, int) and not isinstance(value, bool):
-        return value
-    if isinstance(value, str) and value.strip().isdecimal() and len(value) < 40:
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        return int(value)
+    if isinstance(value, str) and re.fullmatch(r"\s*[-+]?\d{1,40}\s*", value):
         return int(value)
     try:
         number, had_unit = parse_quantity(name, value, "")
@@ -115,7 +117,9 @@ def read_decibel_list(name: str, value: object) -> tuple[float, ...]:
     if isinstance(value, str):
         value = value.split(",")
     numbers: list[float] = []
-    for item in value if isinstance(value, list | tuple) else [value]:
+    for item in (
+        value if isinstance(value, Iterable) and not isinstance(value, Mapping) else [value]
+    ):
         parts = item.split(":") if isinstance(item, str) else [item]
         ends = [parse_quantity(name, part, "dB")[0] for part in parts]
         numbers += ends if len(ends) == 1 else _inclusive_range(name, item, ends)

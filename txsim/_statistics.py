@@ -14,6 +14,12 @@ class RunningMean:
     mean: float = 0.0
     _squared_deviations: float = 0.0
 
+    @classmethod
+    def of(cls, values: Floats) -> "RunningMean":
+        mean = cls()
+        mean.add(values)
+        return mean
+
     def add(self, values: Floats) -> None:
         if not values.size:
             return

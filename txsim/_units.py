@@ -2,6 +2,7 @@
 
 import math
 import re
+from numbers import Real
 
 from txsim.errors import InputError
 
@@ -31,8 +32,10 @@ def parse_quantity(name: str, value: object, unit: str) -> tuple[float, bool]:
     >>> parse_quantity("clock_hz", "640 MHz", "Hz")
     (640000000.0, True)
     """
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return (float(value) if abs(value) < 1e308 or value != value else math.inf), False
+    if isinstance(value, int) and abs(value) > 1e308:
+        return math.inf, False
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return float(value), False
     text = value.replace("\u2212", "-").strip().casefold() if isinstance(value, str) else ""
     match = _QUANTITY.fullmatch(text)
     if match is None:
@@ -43,4 +46,8 @@ def parse_quantity(name: str, value: object, unit: str) -> tuple[float, bool]:
     if symbol not in _SCALES[unit]:
         wanted = f"a number, or one in {unit}" if unit else "a plain number"
         raise InputError(f"{name} is {value!r}, which has the wrong unit: give {wanted}")
+    if unit == "ohm" and symbol[0] == "m" and "M" in str(value).strip()[-len(symbol)]:
+        raise InputError(
+            f"{name} is {value!r}, which may be milli or mega: write it as 1e6 or 1e-3"
+        )
     return number * _SCALES[unit][symbol], True

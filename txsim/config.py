@@ -50,6 +50,12 @@ class LinkConfig:
 
     def __post_init__(self) -> None:
         check_choice("scheme", self.scheme, [*SCHEMES, *BASELINES])
+        kinds = {"table": Table | None, "front_end": FrontEnd, "energy": EnergyModel}
+        for name, kind in kinds.items():
+            if not isinstance(getattr(self, name), kind):
+                raise InputError(
+                    f"{name} has the wrong type: give {getattr(kind, '__name__', 'a Table')}"
+                )
         check_count("seed", self.seed, 0, MAX_SEED)
         snrs = np.ravel(np.asarray(self.snr_db, dtype=object)).tolist()
         check_count("the number of snr_db values", len(snrs), 1, MAX_SNR_POINTS)
@@ -93,7 +99,7 @@ class LinkConfig:
         if (ticks := self.front_end.oversampling) is None:
             raise InputError("firmware_bits needs a clock: give oversampling, not ideal_dac")
         with design_errors("firmware_bits: "):
-            widths = Widths(word_bits=bits, source_bits=bits, oversampling=ticks)
+            widths = Widths(word_bits=int(bits), source_bits=int(bits), oversampling=int(ticks))
         return firmware_design(self.make_encoder(), widths)
 
     @classmethod
@@ -106,13 +112,20 @@ class LinkConfig:
         def part(kind: type) -> dict[str, Any]:
             return {f.name: values.pop(f.name) for f in fields(kind) if f.name in values}
 
-        front_end, energy = FrontEnd(**part(FrontEnd)), EnergyModel(**part(EnergyModel))
+        energy = EnergyModel(**(given := part(EnergyModel)))
+        try:
+            front_end = FrontEnd(**part(FrontEnd))
+        except InputError as error:
+            if "bandwidth_hz" not in given:
+                raise
+            interval = f"{0.5 / energy.bandwidth_hz:g} s"
+            raise InputError(f"{error} (times here count intervals of {interval})") from error
         return cls(front_end=front_end, energy=energy, **values)
 
     def to_mapping(self) -> dict[str, Any]:
         """Flat, complete and fit for JSON; `from_mapping` reads it back."""
         nested = ("front_end", "energy")
-        return {
+        entries = {
             **{f.name: getattr(self, f.name) for f in fields(self) if f.name not in nested},
             "block_length": self.samples_per_block,
             "snr_db": list(self.snr_db),
@@ -121,6 +134,7 @@ class LinkConfig:
             **asdict(self.front_end),
             **asdict(self.energy),
         }
+        return {k: v.item() if isinstance(v, np.generic) else v for k, v in entries.items()}
 
     def _check_baseline(self) -> None:
         length = self.samples_per_block

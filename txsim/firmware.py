@@ -31,6 +31,10 @@ def firmware_design(encoder: Encoder, widths: Widths, *, byte_source: bool = Fal
     if not isinstance(encoder, RecursiveEncoder):
         raise InputError(f"scheme {encoder.name!r} has no firmware: use sequential or memory")
     recursion, one = encoder._recursion, 1 << widths.fraction_bits
+    if recursion.base_width >= 8:
+        raise InputError(
+            "the table's reach is too long for the firmware's words: keep it below 6.5"
+        )
     shifts = [-math.log2(1 - pole) for pole in recursion.poles]
     if not all(shift.is_integer() for shift in shifts):
         raise InputError("the firmware needs poles of the form 1 - 2^-k, such as 0.5 and 0.875")

@@ -1,22 +1,22 @@
 """Wires the stages together: encoder, front end, channel, receiver."""
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from txsim._arrays import Floats
+from txsim._hardware_figures import HardwareFigures, hardware_terms
 from txsim._parallel import map_in_order, serial_blas, thread_count
 from txsim._signalling import Sent, Signalling, candidates
 from txsim._statistics import RunningMean
 from txsim.channel import AwgnChannel, lowpass
 from txsim.config import BASELINES, LinkConfig
 from txsim.frontend import FrontEndOutput
-from txsim.frontend.energy import mean_square
 from txsim.randomness import Stream, generator, uniform_blocks
 from txsim.receiver import Bracket, ChannelModel
 from txsim.receiver.bracket import why_no_bracket
@@ -32,6 +32,7 @@ Progress = Callable[[str, float], None]
 _MIN_BLOCKS = 32  # fewer give no trustworthy standard error
 _TRAINING_BLOCKS, _TRAINING_SAMPLES = 256, 1 << 16
 _SAMPLES_PER_BATCH = 1 << 14
+_TRIAL_BLOCKS = 8
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class _Training:
     signalling: Signalling
     sent: Sent
     output: Floats
-    hardware: dict[str, RunningMean]
+    hardware: HardwareFigures
 
 
 class Link:
@@ -71,19 +72,21 @@ class Link:
             return None
         return power_factor(self._encoder, seed=self.config.seed, threads=self._threads)
 
-    def example_waveform(self, blocks: int = 1) -> Waveform:
-        """The amplifier's output for the first blocks, for a look at it."""
-        signalling = self._candidates[len(self._candidates) // 4]
+    def example_waveform(self, blocks: int = 1, variant: str | None = None) -> Waveform:
+        """The amplifier's output for the first blocks. `variant` is that of a `RatePoint`."""
+        signalling = {c.label: c for c in self._candidates}.get(variant, self._candidates[0])
         return self._transmit(signalling, Stream.DATA, 0, blocks)[1].waveform
 
     def measure(self, snr_db: float, progress: Progress | None = None) -> RatePoint:
         """Fit the receiver on training blocks, then score fresh ones."""
         training, model = self._train(snr_db)
         total, batch = self._block_budget(), self._blocks_per_batch()
+        estimator = self._choose_estimator(training, model, snr_db)
 
         def score(first: int) -> dict[str, Floats]:
             count = min(batch, total - first)
-            return self._score(training.signalling, model, snr_db, first, count)
+            terms = self._score(training.signalling, model, snr_db, Stream.DATA, first, count)
+            return terms | {"lower": terms[estimator]}
 
         rates: dict[str, RunningMean] = defaultdict(RunningMean)
         with closing(map_in_order(score, range(0, total, batch), self._threads)) as batches:
@@ -95,7 +98,7 @@ class Link:
                     progress(f"SNR {snr_db:g} dB", done)
                 if done >= 1:
                     break
-        return self._point(snr_db, dict(rates), training)
+        return self._point(snr_db, dict(rates), training, estimator)
 
     def run(self, progress: Progress | None = None) -> Iterator[LinkResult]:
         """Measure every SNR of the config, yielding the result so far after each."""
@@ -122,19 +125,25 @@ class Link:
         return sent, driven, lowpass(driven.waveform, front_end.response)
 
     def _score(
-        self, signalling: Signalling, model: ChannelModel, snr_db: float, first: int, count: int
+        self,
+        signalling: Signalling,
+        model: ChannelModel,
+        snr_db: float,
+        stream: Stream,
+        first: int,
+        count: int,
     ) -> dict[str, Floats]:
-        sent, _, output = self._transmit(signalling, Stream.DATA, first, count)
-        channel = AwgnChannel(snr_db, generator(self.config.seed, Stream.NOISE, Stream.DATA, first))
+        sent, _, output = self._transmit(signalling, stream, first, count)
+        channel = AwgnChannel(snr_db, generator(self.config.seed, Stream.NOISE, stream, first))
         received = channel(output)
         quick = signalling.quick_rates(model, sent, received)
         if self._encoder is None or not self._bracketed:
-            return {"quick": quick, "lower": quick}
+            return {"quick": quick}
         bracket = Bracket(self._encoder, model, self.config.effort)
         rng = generator(self.config.seed, Stream.ESTIMATOR, first)
         lower, upper = bracket(sent.message, received, rng, channel.log_density(received - output))
         assert upper is not None
-        return {"quick": quick, "lower": lower, "upper": upper}
+        return {"quick": quick, "bracket": lower, "upper": upper}
 
     @cached_property
     def _trainings(self) -> list[_Training]:
@@ -143,32 +152,19 @@ class Link:
     def _send_training(self, signalling: Signalling) -> _Training:
         total = max(_TRAINING_BLOCKS, self._affordable(_TRAINING_SAMPLES, 4096) // self._length)
         batch = self._transmit_batch()
+        window = self._encoder.window if self._encoder else self._length
 
         def send(first: int) -> tuple[Floats, Floats, Floats, dict[str, Floats]]:
             sent, driven, output = self._transmit(signalling, Stream.TRAINING, first, batch)
-            return sent.message, sent.reference, output, self._hardware_terms(driven, output)
+            return sent.message, sent.reference, output, hardware_terms(self.config, driven, window)
 
         *arrays, terms = zip(
             *map_in_order(send, range(0, total, batch), self._threads), strict=True
         )
         message, reference, output = (np.concatenate(parts) for parts in arrays)
-        hardware: dict[str, RunningMean] = defaultdict(RunningMean)
-        for batch_terms in terms:
-            for name, values in batch_terms.items():
-                hardware[name].add(values)
-        return _Training(signalling, Sent(message, reference), output, dict(hardware))
-
-    def _hardware_terms(self, driven: FrontEndOutput, output: Floats) -> dict[str, Floats]:
-        energy, waveform = self.config.energy, driven.waveform
-        unfiltered = lowpass(waveform) if self.config.front_end.response else output
-        supply_watts = energy.supply_watts(waveform, driven.edges)
-        return {
-            "edges_per_sample": driven.edges / self._length,
-            "cancelled_edges_per_sample": driven.cancelled_edges / self._length,
-            "out_of_band_power": mean_square(waveform) - (unfiltered**2).mean(axis=1),
-            "efficiency": energy.full_scale_watts * (output**2).mean(axis=1) / supply_watts,
-            "supply_watts": supply_watts,
-        }
+        return _Training(
+            signalling, Sent(message, reference), output, HardwareFigures(self.config, terms)
+        )
 
     def _train(self, snr_db: float) -> tuple[_Training, ChannelModel]:
         def attempt(training: _Training) -> tuple[float, _Training, ChannelModel]:
@@ -183,6 +179,19 @@ class Link:
         trainings = self._trainings
         with serial_blas():
             return max(map(attempt, trainings), key=lambda outcome: outcome[0])[1:]
+
+    def _choose_estimator(self, training: _Training, model: ChannelModel, snr_db: float) -> str:
+        """Which lower bound to report. It is settled on blocks that are not scored."""
+        if not self._bracketed:
+            return "quick"
+        assert self._encoder is not None
+        white = np.ptp(model.noise_variances) == 0
+        if white or self._encoder.cyclic or self.config.estimator == "bracket":
+            return "bracket"
+        # Annealing takes the noise as white, which can cost more than the quick bound loses.
+        with serial_blas():
+            trial = self._score(training.signalling, model, snr_db, Stream.PRIOR, 0, _TRIAL_BLOCKS)
+        return max(("bracket", "quick"), key=lambda name: trial[name].mean())
 
     def _affordable(self, usual: int, for_optimal: int) -> int:
         """The `optimal` encoder costs a thousand times what the others do."""
@@ -217,20 +226,17 @@ class Link:
         return max(fraction, min(accuracy, lower.count / _MIN_BLOCKS))
 
     def _point(
-        self, snr_db: float, rates: dict[str, RunningMean], training: _Training
+        self, snr_db: float, rates: dict[str, RunningMean], training: _Training, estimator: str
     ) -> RatePoint:
         lower, upper, factor = rates["lower"], rates.get("upper"), self.power_factor
-        bound = bound_stderr = gap = joules = joules_stderr = None
+        # A rate that cannot be told from zero has no meaningful gap or energy per bit.
+        significant = lower if lower.mean > 3 * lower.stderr else None
+        bound = bound_stderr = gap = None
         if factor:
-            bound, gap = rate_bound(factor.gamma, snr_db), gap_db(lower.mean, factor.gamma, snr_db)
+            bound = rate_bound(factor.gamma, snr_db)
             bound_stderr = rate_bound(factor.gamma + factor.gamma_stderr, snr_db) - bound
-        hardware = dict(training.hardware)
-        watts = hardware.pop("supply_watts")
-        if lower.mean > 0:
-            joules = watts.mean / (lower.mean * 2 * self.config.energy.bandwidth_hz)
-            joules_stderr = joules * math.hypot(
-                lower.stderr / lower.mean, watts.stderr / watts.mean
-            )
+            gap = gap_db(lower.mean, factor.gamma, snr_db) if significant else None
+        hardware: dict[str, Any] = training.hardware.fields(significant)
         return RatePoint(
             snr_db=float(snr_db),
             mi_lower=lower.mean,
@@ -242,13 +248,10 @@ class Link:
             bound=bound,
             bound_stderr=bound_stderr,
             gap_db=gap,
-            estimator="bracket" if self._bracketed else "quick",
+            estimator=estimator,
             blocks=lower.count,
             variant=training.signalling.label,
-            energy_per_bit_joules=joules,
-            energy_per_bit_joules_stderr=joules_stderr,
-            **{name: figure.mean for name, figure in hardware.items()},
-            **{f"{name}_stderr": figure.stderr for name, figure in hardware.items()},
+            **hardware,
         )
 
 

@@ -43,6 +43,8 @@ def uniform_blocks(
     True
     """
     check_count("blocks", blocks, 0, 2**40)
+    check_count("first_block", first_block, 0, 2**50)
+    check_count("stream", stream, 0, MAX_SEED)
     check_count("block_length", block_length, 1, 2**40)
     words = counter_words(seed, blocks * block_length, first_block * block_length, stream)
     return _to_unit_interval(words).reshape(blocks, block_length)

@@ -135,8 +135,7 @@ class _Study:
                 amplitudes /= (
                     amplitudes.max() if constraint == "peak" else (amplitudes**2).mean() ** 0.5
                 )
-                change = RunningMean()
-                change.add((_log_volumes(encoder, times, amplitudes) - plain) / 16)
+                change = RunningMean.of((_log_volumes(encoder, times, amplitudes) - plain) / 16)
                 losses[spread] = change.mean, change.stderr
             best_spread = max(best_spread, max(losses, key=losses.__getitem__))
         self._claim("amplitude modulation does not help (best spread)", 0, best_spread, 0)

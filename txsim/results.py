@@ -21,7 +21,7 @@ class RatePoint:
 
     In expectation `mi_lower` and `mi_quick` bound the mutual information from below and
     `mi_upper` from above. `bound` is analytical, for ideal hardware. The hardware figures are
-    unbiased means over the training blocks. Each `_stderr` is its figure's standard error.
+    means over the training blocks. Each `_stderr` is its figure's standard error.
     """
 
     snr_db: float

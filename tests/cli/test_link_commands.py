@@ -75,6 +75,7 @@ def test_an_optimised_table_can_be_used(cli):
         ("run --ideal-dac --oversampling 8", ["ideal_dac", "oversampling"]),
         ("run --jitter 1ns", ["jitter", "bandwidth_hz"]),
         ("run --jitter 1MHz", ["jitter", "unit"]),
+        ("run --load-ohms 1Mohm", ["load_ohms", "mega"]),
         ("run --guard-time 0.1", ["guard_time"]),
         ("run --scheme sigma-delta --ideal-dac", ["clock"]),
         ("run --out file/below", ["file/below"]),
@@ -95,7 +96,9 @@ def test_bad_input_is_refused_in_one_line(cli, arguments, words):
     assert not list(Path().glob("txsim-out/*"))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "utf-32-le"]
+)
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
 def test_configs_as_people_save_them(tmp_path, encoding, newline):
     path = tmp_path / "link.toml"

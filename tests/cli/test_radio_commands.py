@@ -61,6 +61,7 @@ def test_rates(cli):
         ("transmit --to x.cf32 --payload file --design-snr-db 2", "slowest"),
         ("transmit --to x.cf32 --rate r3", "--payload"),
         ("transmit --to file --payload file --format cf32", "itself"),
+        ("receive --from x.sigmf-meta --payload-out x.sigmf-data", "itself"),
         ("transmit --to x.wav", "sigmf"),
         ("transmit --to file/x.cf32", "file"),
         ("receive --from absent.cf32", "absent.cf32"),

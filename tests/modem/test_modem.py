@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from references import direct_spectrum
 from scipy import sparse, stats
-from signals import impair, receive, transmit
+from signals import MemorySource, impair, receive, transmit
 
 from txsim import Waveform, lowpass, theory
 from txsim.modem import (
@@ -21,6 +21,7 @@ from txsim.modem import (
     shaping,
 )
 from txsim.receiver.bracket import cyclic_spectrum
+from txsim.streaming import Receiver
 
 QUIET = np.full(512, 1e-6)
 
@@ -155,6 +156,23 @@ def test_a_header_cannot_ask_for_too_much(change, word):
 def test_a_file_that_fails_its_hash_is_not_whole():
     payload = receive(transmit(Forged({"seed": 1}))[0]).payload
     assert (payload.whole, payload.missing) == (False, [])
+
+
+def test_a_live_receiver_waits_for_a_repeat_and_passes_over_an_older_file():
+    older, _ = transmit(PayloadFrames(bytes(30_000)))
+    wanted, _ = transmit(PayloadFrames(b"\1" * 30_000))
+    source, receiver = (
+        MemorySource(np.hstack([older[300_000:], wanted[300_000:], wanted])),
+        Receiver(),
+    )
+    source.live = True
+    assert receiver.run(source).payload.whole
+    assert receiver.payload == b"\1" * 30_000
+
+
+def test_a_stated_10_db_carries_a_file_at_10_db(cli):
+    Path("in.bin").write_bytes(bytes(50_000))
+    assert cli("loopback", "--payload", "in.bin", "--design-snr-db", 10, "--snr-db", 10).status == 0
 
 
 class Forged:

@@ -130,6 +130,13 @@ def test_samples_determine_the_switching_times(scheme, n):
     assert np.abs(recovered - times).max() < 1e-6
 
 
+@pytest.mark.parametrize(("scheme", "block"), [("memory", 67), ("d", 67), ("d", 385), ("a", 727)])
+def test_recovery_of_blocks_at_the_very_surface_of_the_reachable_body(scheme, block):
+    encoder = make_encoder(scheme, 32)
+    times = encoder.encode(uniform_blocks(0, 1, 32, first_block=block))
+    assert np.abs(recover_times(encoder, lowpass(encoder.waveform(times))) - times).max() < 1e-6
+
+
 @pytest.mark.parametrize("scheme", ["cyclic", "sequential"])
 def test_recovery_degrades_gently_with_noise(scheme):
     encoder = make_encoder(scheme, 15)

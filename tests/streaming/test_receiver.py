@@ -1,3 +1,4 @@
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -194,3 +195,42 @@ def test_the_virtual_channel_moves_a_tone_as_it_says_whatever_the_chunks():
     n = np.arange(len(output))
     expected = 0.1 * np.exp(0.9j * (n / (1 + 80e-6) - 10.3) + 2j * np.pi * 0.01 * n)
     np.testing.assert_allclose(output[40:], expected[40:], atol=5e-5)
+
+
+@pytest.mark.parametrize("gap", [1, 2, 3, 6, 11, 30])
+def test_a_gap_of_a_few_samples_loses_its_frame_and_spoils_no_figure(gap):
+    samples, frames = transmit(probe(3), snr_db=30)
+    middle = frames[1][0] + 50_000
+    reception = receive(np.delete(samples, np.s_[middle : middle + gap]))
+    assert (reception.frames, reception.frames_lost) == (2, 1)
+    assert (reception.snr_db, reception.clock_ppm) == pytest.approx((30, 0), abs=0.3)
+
+
+def test_phase_noise_does_not_pass_for_thermal_noise():
+    samples, _ = transmit(probe(3), snr_db=25)
+    wander = np.cumsum(0.01 * np.random.default_rng(0).normal(size=len(samples)))
+    reception = receive(samples * np.exp(1j * wander))
+    assert reception.snr_db == pytest.approx(25, abs=0.6)
+    assert reception.mi_lower < reception.bound
+
+
+@pytest.mark.parametrize("kept", [700, 3000, 8000, 15_000])
+def test_a_stream_that_ends_early_says_so(kept):
+    samples, frames = transmit(probe(2, blocks=4), snr_db=20)
+    reception = receive(samples[: frames[1][0] + kept])
+    assert (reception.frames, reception.frames_lost) == (1, 1)
+    assert "truncated" in reception.warnings[0]
+
+
+def test_a_live_source_without_frames_is_given_up():
+    class Trickle(MemorySource):
+        live = True
+
+        def __iter__(self):
+            for _ in range(100):
+                time.sleep(0.05)
+                yield np.zeros(10, np.complex64)
+
+    source = Trickle(np.zeros(0))
+    source.timeout_seconds = 0.2
+    assert Receiver().run(source).samples < 100

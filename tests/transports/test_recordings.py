@@ -9,7 +9,9 @@ import sigmf
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import wavfile
+from signals import probe
 
+from txsim.streaming import Receiver, Transmitter
 from txsim.transports import open_sink, open_source
 from txsim.transports.sample_formats import SampleFormat
 
@@ -175,3 +177,29 @@ def test_a_failed_recording_leaves_the_old_one(tmp_path):
         sink.write(SAMPLES)
         raise OSError("disk full")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
+
+
+@pytest.mark.parametrize("mode", ["w", "w:gz"])
+def test_a_truncated_archive_keeps_its_frames(cli, mode):
+    cli("transmit", "--to", "x.sigmf-meta", *SHORT, "--frames", 12)
+    with tarfile.open("x.sigmf", mode) as archive:
+        archive.add("x.sigmf-meta")
+        archive.add("x.sigmf-data")
+    Path("x.sigmf").write_bytes(Path("x.sigmf").read_bytes()[:1_200_000])
+    outcome = cli("receive", "--from", "x.sigmf", "--json")
+    assert (outcome.status, "truncated" in outcome.err) == (1, True)
+    assert json.loads(outcome.out)["frames"] >= 5
+
+
+def test_an_interrupted_recording_holds_the_frames_that_it_claims(tmp_path):
+    transmitter = Transmitter(probe(0, blocks=4))
+
+    def interrupt():
+        if transmitter.frames_sent == 3:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt), open_sink(tmp_path / "x.sigmf-meta") as sink:
+        transmitter.send(sink, interrupt)
+    with open_source(tmp_path / "x.sigmf-meta") as source:
+        reception = Receiver().run(source)
+    assert (reception.frames, reception.faults) == (3, ())

@@ -116,11 +116,12 @@ def test_a_silent_radio_is_no_hang(cli, device, arguments, faults, words):
     assert events()[-1] == "unmake"
 
 
-def test_ctrl_c_closes_the_streams(device, tmp_path):
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_ctrl_c_and_kill_close_the_streams(device, tmp_path, stop):
     log = tmp_path / "log"
     with running(*TXSIM, "loopback", "--device", device(), *TUNED, "--frames", 0) as process:
         wait_for(lambda: log.exists() and "activate tx" in log.read_text(), process)
-        process.send_signal(signal.SIGINT)
+        process.send_signal(stop)
         errors = process.communicate(timeout=60)[1]
     assert (process.returncode, "Traceback" in errors) == (130, False)
     assert {"end_burst on zeros", *CLOSED} <= set(log.read_text().splitlines())

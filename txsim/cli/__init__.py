@@ -1,7 +1,10 @@
 """The command line: parses, calls the library, prints."""
 
 import importlib
-from collections.abc import Sequence
+import signal
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 
 import click
 
@@ -63,7 +66,8 @@ def _txsim(context: click.Context) -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command. Returns 0, 1 (failure at run time), 2 (bad input) or 130 (Ctrl-C)."""
     try:
-        return int(_txsim.main(arguments, prog_name="txsim", standalone_mode=False) or 0)
+        with _interrupt_on_termination():
+            return int(_txsim.main(arguments, prog_name="txsim", standalone_mode=False) or 0)
     except click.UsageError as error:
         command = error.ctx.command_path if error.ctx else "txsim"
         return _fail(f"{error.format_message()} See `{command} --help`.", 2)
@@ -75,6 +79,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail("out of memory: ask for fewer or shorter blocks", 1)
     except (click.Abort, KeyboardInterrupt):
         return _fail("interrupted", _INTERRUPTED)
+
+
+@contextmanager
+def _interrupt_on_termination() -> Iterator[None]:
+    """A kill or a dropped terminal must stop a radio and keep results, just as Ctrl-C does."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    with ExitStack() as stack:
+        for number in numbers if threading.current_thread() is threading.main_thread() else ():
+            if signal.getsignal(number) == signal.SIG_DFL:  # so that nohup keeps its meaning
+                signal.signal(number, signal.default_int_handler)
+                stack.callback(signal.signal, number, signal.SIG_DFL)
+        yield
 
 
 def _fail(message: str, status: int) -> int:

@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
 import click
@@ -22,6 +22,11 @@ def print_json(document: Mapping[str, object]) -> None:
 
 def note(message: str) -> None:
     click.echo(message, err=True)
+
+
+def warn_of_missed_targets(errors_and_targets: Iterable[tuple[float, float | None]]) -> None:
+    if missed := sum(target is not None and error > target for error, target in errors_and_targets):
+        note(f"txsim: warning: {missed} point(s) ran out of blocks before reaching target_stderr")
 
 
 @contextmanager

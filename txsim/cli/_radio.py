@@ -8,6 +8,7 @@ import click
 
 from txsim._units import parse_quantity
 from txsim.cli._options import PATH, link_options, link_parameters, option_group
+from txsim.cli._output import note
 from txsim.errors import InputError
 
 if TYPE_CHECKING:
@@ -69,6 +70,14 @@ def transport_options(options: Mapping[str, Any]) -> "TransportOptions":
         timeout_seconds=options["timeout"],
         **{name: options[name] for name in passed if name in options},
     )
+
+
+def warn_of_unused(address: str, options: Mapping[str, Any]) -> None:
+    radio = address.lower().startswith("soapy:")
+    applies = dict.fromkeys(("gain", "antenna", "channel"), radio)
+    applies |= dict.fromkeys(("pace", "zmq_socket", "zmq_tags"), "://" in address and not radio)
+    for name in (name for name, used in applies.items() if options.get(name) and not used):
+        note(f"txsim: warning: --{name.replace('_', '-')} does nothing for {address}")
 
 
 def make_transmitter(options: Mapping[str, Any], snr_db: float | None) -> "Transmitter":

@@ -1,5 +1,6 @@
 """What receive and loopback show while they run, and keep when they end."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -63,6 +64,7 @@ def keep_results(
         from txsim.report.style import save_figure
 
         save_figure(capture_figure(receiver), options["figure"])
-    for warning in reception.warnings:
+    # After Ctrl-C no error will be raised to carry the faults.
+    for warning in (*reception.warnings, *(faults if sys.exception() else ())):
         note(f"txsim: warning: {warning}")
     return replace(reception, faults=tuple(faults))

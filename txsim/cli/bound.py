@@ -29,9 +29,9 @@ def command(threads: int | None, as_json: bool, **options: Any) -> None:
         factor = theory.PowerFactor.exact(theory.optimal_entropy(length), length)
     else:
         encoder = config.make_encoder()
-        factor = theory.power_factor(
-            encoder, blocks=config.blocks, seed=config.seed, threads=threads
-        )
+        # A config's `blocks` is sized for a run, and would be far too few here.
+        blocks = None if options["blocks"] is None else config.blocks
+        factor = theory.power_factor(encoder, blocks=blocks, seed=config.seed, threads=threads)
     points = [
         {
             "snr_db": snr_db,

@@ -6,7 +6,7 @@ import click
 from txsim._checks import check_count
 from txsim._files import prepare_file
 from txsim._parameters import read_count
-from txsim.cli._options import PATH, link_config, link_options, link_parameters
+from txsim.cli._options import PATH, link_options, link_parameters
 from txsim.cli._output import json_option, print_json
 
 _MAX_EDGES = 50_000_000  # the file is built in memory
@@ -19,11 +19,13 @@ _MAX_EDGES = 50_000_000  # the file is built in memory
 @json_option
 def command(out: Path, as_json: bool, **options: Any) -> None:
     """Write switching times, and their filtered samples with ideal edges and no noise."""
+    from txsim.config import LinkConfig
     from txsim.randomness import uniform_blocks
     from txsim.report.files import write_blocks
 
-    blocks = read_count("blocks", link_parameters(options).get("blocks", 16))
-    config = link_config({**options, "blocks": None})
+    parameters = link_parameters(options)
+    blocks = read_count("blocks", parameters.get("blocks", 16))
+    config = LinkConfig.from_mapping(parameters | {"blocks": None})
     encoder = config.make_encoder()
     length = encoder.block_length
     check_count(f"blocks (at block_length {length})", blocks, 1, _MAX_EDGES // length)

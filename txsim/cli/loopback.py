@@ -4,6 +4,7 @@ from typing import Any
 import click
 
 from txsim._checks import check_number
+from txsim._files import check_distinct
 from txsim._parameters import read_decibel_list
 from txsim.cli import _radio, _radio_results
 from txsim.cli._options import threads_option
@@ -42,6 +43,7 @@ def command(device: str, min_rate: float | None, as_json: bool, **options: Any) 
         check_number("min_rate", min_rate, 0.0, 1000.0)
     if options["payload_out"] and not options["payload"]:
         raise InputError("--payload-out needs a file to carry: give --payload")
+    check_distinct(options["payload"], options["payload_out"], options["figure"])
     first = _radio.make_transmitter(options, None)
     transmitters = [replace(first, modulator=replace(first.modulator, snr_db=s)) for s in snrs]
     settings = _radio.transport_options(options)

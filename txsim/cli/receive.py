@@ -3,10 +3,11 @@ from typing import Any
 
 import click
 
+from txsim._files import check_distinct
 from txsim.cli import _radio, _radio_results
 from txsim.cli._options import PATH, threads_option
 from txsim.cli._output import json_option, note, print_json
-from txsim.errors import InputError, RunError
+from txsim.errors import RunError
 
 
 @click.command("receive")
@@ -29,7 +30,7 @@ def command(origin: str, table: Path | None, as_json: bool, **options: Any) -> N
     from txsim.streaming import Receiver
     from txsim.streaming.warm_up import warm_up
     from txsim.transports import open_source
-    from txsim.transports.addresses import is_file
+    from txsim.transports.addresses import files_of, is_file
 
     receiver = Receiver(
         table=read_table(table) if table else None,
@@ -37,8 +38,8 @@ def command(origin: str, table: Path | None, as_json: bool, **options: Any) -> N
         threads=options["threads"],
     )
     settings, payload_out = _radio.transport_options(options), options["payload_out"]
-    if payload_out and payload_out.resolve() == Path(origin).resolve():
-        raise InputError(f"{origin} is the recording itself: choose another --payload-out")
+    check_distinct(table, *files_of(origin), payload_out, options["figure"])
+    _radio.warn_of_unused(origin, options)
     _radio_results.prepare_outputs(options)
     with open_source(origin, settings) as source:
         try:

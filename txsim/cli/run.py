@@ -5,7 +5,7 @@ import click
 
 from txsim._files import prepare_file
 from txsim.cli._options import PATH, link_config, link_options, threads_option
-from txsim.cli._output import json_option, note, print_json, progress_bar
+from txsim.cli._output import json_option, note, print_json, progress_bar, warn_of_missed_targets
 
 
 @click.command("run")
@@ -45,5 +45,6 @@ def command(out: Path, no_figure: bool, threads: int | None, as_json: bool, **op
                 from txsim.report.style import save_figure
 
                 save_figure(link_figure(result), paths[1])
+            warn_of_missed_targets((p.mi_stderr, link.config.target_stderr) for p in result.points)
             kept = "" if result.complete else f" with the {len(result.points)} finished points"
             note(f"Wrote {' and '.join(map(str, paths))}{kept}.")

@@ -3,9 +3,9 @@ from pathlib import Path
 
 import click
 
-from txsim._checks import check_choice, check_number
+from txsim._checks import check_number
 from txsim.cli._options import PATH, threads_option
-from txsim.cli._output import json_option, note, print_json, progress_bar
+from txsim.cli._output import json_option, note, print_json, progress_bar, warn_of_missed_targets
 
 
 @click.command("sweep")
@@ -40,11 +40,9 @@ def command(
     from txsim.sweep import run_points
 
     check_number("timeout", timeout, 0.1, 1e6)
-    store = SweepStore(file, out or Path("txsim-out") / file.stem)
+    x_name = x_name and x_name.lower().replace("-", "_")
+    store = SweepStore(file, out or Path("txsim-out") / file.stem, x_name)
     total = len(store.sweep.points)
-    if x_name is not None:
-        x_name = x_name.lower().replace("-", "_")
-        check_choice("swept key", x_name, store.sweep.points[0].coordinates)
     if store.finished:
         note(f"Resuming: {len(store.finished)} of {total} points are done.")
 
@@ -65,4 +63,6 @@ def command(
             figure = sweep_figure(document["points"], x_name)
             for name in OUTPUTS[2:]:
                 save_figure(figure, store.folder / name)
+            points = document["points"]
+            warn_of_missed_targets((p["mi_stderr"], p["config"]["target_stderr"]) for p in points)
             note(f"Wrote {len(store.finished)} of {total} points to {store.folder}.")

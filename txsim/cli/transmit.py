@@ -1,8 +1,8 @@
-from pathlib import Path
 from typing import Any
 
 import click
 
+from txsim._files import check_distinct
 from txsim._units import parse_quantity
 from txsim.cli import _radio
 from txsim.cli._options import threads_option
@@ -32,18 +32,20 @@ def command(target: str, stream: str, snr_db: str | None, as_json: bool, **optio
     """Send frames to a recording, a ZeroMQ socket or a radio."""
     from txsim.modem import PayloadFrames
     from txsim.transports import open_sink
-    from txsim.transports.addresses import is_file
+    from txsim.transports.addresses import files_of, is_file
 
     noise_db = None if snr_db is None else parse_quantity("snr_db", snr_db, "dB")[0]
     transmitter = _radio.make_transmitter(options, noise_db)
     content = transmitter.content
     if is_file(target) and not content.frames:
         raise InputError("a file cannot take frames without end: give --frames a count")
-    if options["payload"] and Path(target).resolve() == options["payload"].resolve():
-        raise InputError(f"{target} is the payload itself: send to another file")
+    check_distinct(options["payload"], *files_of(target))
+    if stream == "edges" and noise_db is not None:
+        raise InputError("switching times take no noise: leave out --snr-db")
     if stream == "edges" and "://" not in target:
         raise InputError("switching times go to ZeroMQ only: for a file use `txsim encode`")
 
+    _radio.warn_of_unused(target, options)
     sink = open_sink(target, _radio.transport_options(options))
     try:
         with sink, status_line() as show:

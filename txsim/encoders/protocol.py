@@ -84,7 +84,7 @@ class Encoder(ABC):
         return self.to_times(values)
 
     def decode(self, times: ArrayLike) -> Floats:
-        """The inverse of `encode`."""
+        """The inverse of `encode`. An edge off the support, as noise may put it, gives 0 or 1."""
         values = self._as_finite_blocks("times", times)
         if not self._in_window(values).all():
             raise InputError(f"times must increase from 0 to at most {self.window:g} in each block")

@@ -1,12 +1,12 @@
 """Finds the frames in an IQ stream, and gives each back synchronised and equalised."""
 
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from txsim._arrays import Samples
+from txsim._arrays import Complexes, Samples
 from txsim.errors import InputError
 from txsim.modem import frame
 from txsim.modem import header as frame_header
@@ -32,7 +32,7 @@ LOOKAHEAD_SAMPLES = _SEARCH_SAMPLES + _LONGEST_WINDOW
 
 @dataclass(frozen=True, eq=False)
 class CapturedFrame:
-    """A frame whose header was read. `blocks` is None if its end was not where it should be."""
+    """A frame whose header was read. `blocks` is None if its end was not as it should be."""
 
     header: Header
     first_sample: float
@@ -56,25 +56,18 @@ class _Lock(NamedTuple):
 
 
 class Demodulator:
-    """Told nothing but the samples. It holds about one frame of them at a time.
+    """Told nothing but the samples. It holds about one frame of them at a time."""
 
-    `keep_searching` is asked between searches, and can end a stream that has no end of its own.
-    """
-
-    def __init__(
-        self, chunks: Iterable[Samples], keep_searching: Callable[[], bool] = lambda: True
-    ) -> None:
-        self._window, self._keep_searching = _Window(chunks), keep_searching
+    def __init__(self, chunks: Iterable[Samples]) -> None:
+        self._window = _Window(chunks)
+        self.searching = True  # as opposed to waiting for the rest of a frame that has begun
+        self.cut_short = False  # whether the stream ended inside a frame
         self.unreadable_headers = 0
         self.refusal: str | None = None  # why a well-formed header could not be followed
 
     def __iter__(self) -> Iterator[CapturedFrame]:
         position = 0
-        while self._keep_searching():
-            self._window.forget_before(position - _LOOKBACK_SAMPLES)
-            samples = self._window.read(position, position + LOOKAHEAD_SAMPLES)
-            if not len(samples):
-                return
+        while len(samples := self._window.read(position, position + LOOKAHEAD_SAMPLES)):
             resume = position + _SEARCH_SAMPLES
             for sighting in acquisition.find_preambles(samples, _SEARCH_SAMPLES, _RATES):
                 lock = self._acquire(sighting._replace(position=position + sighting.position))
@@ -82,6 +75,7 @@ class Demodulator:
                     resume = max(position + 1, (yield from self._follow(lock)))
                     break
             position = resume
+            self._window.forget_before(position - _LOOKBACK_SAMPLES)
 
     def _follow(self, first: _Lock) -> Generator[CapturedFrame, None, int]:
         """Yield frame after frame while they come on time; return where to search again."""
@@ -89,7 +83,10 @@ class Demodulator:
         while lock is not None:
             # After a gap, the next preamble may be anywhere past this frame's training.
             resume = lock.sample_at(frame.HEADER_AT)
-            if (captured := self._capture(lock)) is None:
+            self.searching = False
+            captured = self._capture(lock)
+            self.searching = True
+            if captured is None:
                 break
             yield captured
             if captured.blocks is None:
@@ -120,11 +117,11 @@ class Demodulator:
     def _capture(self, lock: _Lock) -> CapturedFrame | None:
         baseband, offset = sync.remove_carrier(self._baseband(lock, 0, frame.BLOCKS_AT))
         lock = lock._replace(carrier=lock.carrier + offset / lock.rate)
-        equaliser = self._train(baseband, 0, 1)
+        equaliser = Equaliser.fit(_training_spectra(baseband, 0, 1), frame.training_spectrum())
         at = frame.HEADER_AT + frame.EXTENSION
         spectra = sync.block_spectra(baseband, at, frame_header.PERIOD, 0, 1)
         if (header := frame_header.read_header(equaliser(spectra))) is None:
-            self.unreadable_headers += 1
+            self.unreadable_headers += self._has_come(lock, frame.BLOCKS_AT)
             return None
         try:
             period = _period(header)
@@ -140,28 +137,34 @@ class Demodulator:
             lock = lock._replace(carrier=lock.carrier + offset / lock.rate)
             at, stride = frame.BLOCKS_AT + frame.EXTENSION, frame.slot(period)
             spectra = sync.block_spectra(baseband, at, period, stride, header.blocks)
-            blocks = self._train(baseband, distance, 2)(spectra)
+            training = _training_spectra(baseband, distance, 2)
+            opening, closing = training @ frame.training_spectrum().conj()
+            # A gap of a few samples passes for a clock offset, but it also turns the carrier.
+            if abs(closing - opening) < 0.6 * abs(opening):
+                blocks = Equaliser.fit(training, frame.training_spectrum())(spectra)
         clock_ppm = (lock.stretch - 1) * 1e6
         return CapturedFrame(
             header, lock.sample_at(0), intervals, lock.rate, lock.carrier, clock_ppm, blocks
         )
 
-    def _train(self, baseband: Samples, distance: int, copies: int) -> Equaliser:
-        spectra = sync.block_spectra(
-            baseband, _TRAINING_AT, frame.TRAINING_PERIOD, distance, copies
-        )
-        return Equaliser.fit(spectra, frame.training_spectrum())
+    def _has_come(self, lock: _Lock, interval: float) -> bool:
+        self.cut_short = not self._window.reaches(int(lock.sample_at(interval)))
+        return not self.cut_short
 
     def _measure_clock(self, lock: _Lock, distance: int) -> float | None:
         """The stream's samples per nominal sample, from where the closing training block is."""
         slack = int(_MAX_CLOCK_OFFSET * distance) + 2
         start = _TRAINING_AT + distance - slack
         baseband = self._baseband(lock, start, frame.TRAINING_PERIOD + 2 * slack)
-        if not self._window.reaches(int(lock.sample_at(start + frame.TRAINING_PERIOD))):
-            return None
-        if (found := sync.locate_block(baseband, frame.training_spectrum())) is None:
+        found = sync.locate_block(baseband, frame.training_spectrum())
+        end = start + (slack if found is None else found / 2) + frame.TRAINING_PERIOD + 2
+        if not self._has_come(lock, end) or found is None:
             return None
         return 1 + (found / 2 - slack) / distance
+
+
+def _training_spectra(baseband: Samples, distance: int, copies: int) -> Complexes:
+    return sync.block_spectra(baseband, _TRAINING_AT, frame.TRAINING_PERIOD, distance, copies)
 
 
 def _period(header: Header) -> int:

@@ -65,18 +65,18 @@ class PayloadAssembler:
         self.rate = payload_rate(header)
         self.transmission = header.transmission
         self._data = np.zeros(header.parameter, np.uint8)
-        self._whole = False
+        self.failed_words, self._whole = 0, False
         self._have = np.zeros(_word_count(header.parameter, self.rate), np.bool_)
 
     def add(self, header: Header, received: Equalised, threads: int | None = None) -> int:
-        """Decode a frame, and return how many of its codewords failed."""
+        """Decode a frame, and return how many of its codewords were intact."""
         words, size = _words_of(header.number, len(self._data), self.rate), self.rate.payload_bytes
 
         def decode(word: int) -> Decoded:
             spectrum = received.spectrum[(word - words[0]) * BLOCKS :][:BLOCKS]
             return decode_word(self.rate, spectrum, received.noise_variances, word)
 
-        failed = 0
+        failed_before = self.failed_words
         for word, decoded in zip(words, list(map_in_order(decode, words, threads)), strict=True):
             if decoded.intact and not self._whole:
                 place = self._data[word * size : (word + 1) * size]
@@ -84,8 +84,8 @@ class PayloadAssembler:
                     np.frombuffer(decoded.payload, np.uint8, len(place)),
                     True,
                 )
-            failed += not decoded.intact
-        return failed
+            self.failed_words += not decoded.intact
+        return len(words) - (self.failed_words - failed_before)
 
     @property
     def size(self) -> int:

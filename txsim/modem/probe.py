@@ -88,8 +88,8 @@ class ProbeFrames:
         )
         return header, _periodic(encoder, self._times(number))
 
-    def score(self, number: int, received: Equalised) -> tuple[Floats, float]:
-        """Each block's term of the quick bound, in bits per sample, and the mean squared error."""
+    def score(self, number: int, received: Equalised) -> tuple[Floats, Floats]:
+        """Each block's term of the quick bound, in bits per sample, and its mean squared error."""
         encoder, times, length = self.encoder, self._times(number), self.encoder.block_length
         sent = lowpass(_periodic(encoder, times))[:, :length]
         samples = scipy.fft.irfft(received.spectrum, self.period, norm="forward")
@@ -106,7 +106,7 @@ class ProbeFrames:
         )
         nats = quick_bound(model, sent, samples, log_volume) * length * math.log(2)
         guarded = np.logaddexp(nats + math.log1p(-_DOUBT), math.log(_DOUBT))
-        return guarded / (length * math.log(2)), float(((samples - sent) ** 2).mean())
+        return guarded / (length * math.log(2)), ((samples - sent) ** 2).mean(axis=1)
 
     def _times(self, number: int) -> Floats:
         length, first = self.encoder.block_length, number * self.blocks

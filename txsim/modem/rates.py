@@ -13,7 +13,6 @@ from txsim.modem.ldpc import LdpcCode, make_code
 BLOCK_LENGTH, BLOCKS = 1023, 16  # of one codeword
 DIMENSIONS = BLOCK_LENGTH * BLOCKS
 DEFAULT_SNR_DB = 25.0
-MARGIN_DB = 1.5  # kept between a stated SNR and the threshold of the rate chosen for it
 
 _LIFTING, _COLUMNS = 248, 132  # two code bits for each dimension
 _CHECK_BYTES = 5  # the scrambling's number, and a CRC-32
@@ -35,6 +34,11 @@ class Rate:
     @property
     def name(self) -> str:
         return f"r{self.number}"
+
+    @property
+    def design_snr_db(self) -> float:
+        """The threshold and a margin, which is wider where shaped bytes make an error floor."""
+        return self.threshold_db + (1.5 if self.shaped_bytes else 0.5)
 
     @property
     def period(self) -> float:
@@ -80,10 +84,10 @@ def rate_for_snr(snr_db: float = DEFAULT_SNR_DB, distortion: float = 0.0) -> Rat
     """
     check_number("design_snr_db", snr_db, -100.0, 200.0)
     effective_db = -10 * math.log10(10 ** (-snr_db / 10) + distortion)
-    usable = [rate for rate in ladder() if rate.threshold_db + MARGIN_DB <= effective_db]
+    usable = [rate for rate in ladder() if rate.design_snr_db <= effective_db]
     if not usable:
         raise InputError(
             f"no rate decodes at {effective_db:.1f} dB, counting the transmitter's distortion: "
-            f"the slowest needs {ladder()[0].threshold_db + MARGIN_DB:.1f} dB"
+            f"the slowest needs {ladder()[0].design_snr_db:.2f} dB"
         )
     return usable[-1]

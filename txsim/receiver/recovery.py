@@ -5,14 +5,16 @@ from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
 from txsim._arrays import Floats
-from txsim.channel.ideal_filter import lowpass
+from txsim.channel.ideal_filter import step_response
 from txsim.encoders import Encoder
 from txsim.encoders._circle_roots import edges_from_alphas
 from txsim.encoders._szego import alphas_from_spectrum
 from txsim.errors import InputError
 from txsim.receiver.bracket import cyclic_spectrum
 
-_MAX_NEWTON_STEPS = 200
+_NEWTON_STEPS = 6
+_SHORTEST_STRIDE = 0.9999  # a stride that must leave more of the way has met the surface
+_ROUNDING = 1e-16
 _EXACT = 1e-10  # a residual this small is rounding, not noise
 
 
@@ -43,27 +45,43 @@ class _Isolated:
         times = self._follow_line(self._instants - 0.5)
         if np.abs(self._residual(times)).max() < _EXACT:
             return times
-        fit = least_squares(self._residual, times, self._jacobian, (0.0, self._encoder.window))
+        # Noise, or scheme a, whose fixed edges leave dents in the body.
+        window = (0.0, self._encoder.window)
+        fit = least_squares(
+            self._residual, times, self._jacobian, window, gtol=None, xtol=1e-12, max_nfev=300
+        )
         return np.sort(np.asarray(fit.x, dtype=np.float64))
 
     def _follow_line(self, times: Floats) -> Floats:
-        """Short Newton steps move the samples along a straight line to their target.
+        """Move the samples along a straight line to their target, solving for each stop on it.
 
-        The reachable samples form a convex body, so that line never leaves it.
+        The reachable samples form a convex body, so the line never leaves it, and no pulse is
+        pinched shut on the way. The strides grow while Newton's method keeps up.
         """
-        for _ in range(_MAX_NEWTON_STEPS):
-            step = np.linalg.lstsq(self._jacobian(times), -self._residual(times))[0]
-            gaps = np.diff(times, prepend=0.0, append=self._encoder.window)
-            closing = -np.diff(step, prepend=0.0, append=0.0) / np.maximum(gaps, 1e-300)
-            longest = float(np.abs(step).max())
-            damping = max(1.0, 2 * closing.max(), longest / 0.25)
-            times = times + step / damping
-            if longest < 1e-9 or damping > 1e9:
-                break
-        return np.clip(times, 0.0, self._encoder.window)
+        remaining, shrink = self._residual(times), 0.5
+        while shrink < _SHORTEST_STRIDE and np.abs(remaining).max() > _ROUNDING:
+            if (reached := self._correct(times, shrink * remaining)) is None:
+                shrink = shrink**0.5
+            else:
+                times, remaining, shrink = reached, shrink * remaining, max(shrink**1.5, 1e-4)
+        return times
+
+    def _correct(self, times: Floats, wanted: Floats) -> Floats | None:
+        """Times with the residual `wanted`, if Newton's method finds them nearby and in order."""
+        for _ in range(_NEWTON_STEPS):
+            step = np.linalg.solve(self._jacobian(times), wanted - self._residual(times))
+            times, longest = times + step, np.abs(step).max()
+            narrowest = np.diff(times, prepend=0.0, append=self._encoder.window).min()
+            if not (narrowest > 0 and longest < 0.5):
+                return None
+            if longest < max(1e-3 * narrowest, 1e-8):
+                return np.asarray(times)
+        return None
 
     def _residual(self, times: Floats) -> Floats:
-        return np.asarray(lowpass(self._encoder.waveform(times[None]))[0] - self._samples)
+        waveform = self._encoder.waveform(times[None])
+        samples = step_response(self._instants[:, None] - waveform.times) @ waveform.steps[0]
+        return np.asarray(samples - self._samples)
 
     def _jacobian(self, times: Floats) -> Floats:
         pulses = np.sinc(self._instants[:, None] - times)

@@ -34,8 +34,11 @@ def capture_figure(receiver: Receiver) -> Figure:
         rates, errors = [f.mi_lower or 0.0 for f in scored], [f.mi_stderr or 0.0 for f in scored]
         label = "achieved (lower bound), ±1 standard error"
         axes["R"].errorbar([f.number for f in scored], rates, errors, fmt="o", ms=4, label=label)
-    if summary.payload:
-        axes["R"].axhline(summary.payload.delivered_rate, color=style.GREEN, label="payload rate")
+    if carried := [frame for frame in frames if frame.delivered_rate is not None]:
+        rates = [frame.delivered_rate or 0.0 for frame in carried]
+        axes["R"].plot(
+            [f.number for f in carried], rates, "s", color=style.GREEN, label="delivered"
+        )
     if summary.bound is not None:
         axes["R"].axhline(summary.bound, color=style.VERMILION, label="bound at the mean SNR")
     axes["R"].margins(y=0.3)

@@ -20,15 +20,17 @@ _SHOWN_INTERVALS, _SPECTRUM_SAMPLES = 24, 4096
 
 
 def link_figure(result: LinkResult) -> Figure:
-    link = Link(result.config)
-    waveform = link.example_waveform(max(1, _SPECTRUM_SAMPLES // result.config.samples_per_block))
+    link, variant = Link(result.config), result.points[-1].variant
+    waveform = link.example_waveform(
+        max(1, _SPECTRUM_SAMPLES // result.config.samples_per_block), variant
+    )
     figure = style.new_figure(12, 6)
     axes = figure.subplot_mosaic("RW\nRS")
     draw_bounds(axes["R"], [point.snr_db for point in result.points], result.gamma)
     draw_rates(axes["R"], result.points)
     style.finish(axes["R"], describe_link(result), "SNR (dB)", style.RATE_LABEL, "upper left")
-    _draw_waveform(axes["W"], link.example_waveform(), result.config.front_end.response)
-    _draw_spectrum(axes["S"], waveform)
+    _draw_waveform(axes["W"], link.example_waveform(1, variant), result.config.front_end.response)
+    _draw_spectrum(axes["S"], waveform, result.config.front_end.oversampling)
     return figure
 
 
@@ -72,8 +74,10 @@ def _draw_waveform(axes: Axes, waveform: Waveform, response: ReconstructionFilte
     axes.legend(loc="upper center", ncols=3, fontsize=8.5, frameon=False)
 
 
-def _draw_spectrum(axes: Axes, waveform: Waveform) -> None:
-    frequencies, densities = _power_spectrum(waveform)
+def _draw_spectrum(axes: Axes, waveform: Waveform, clock: int | None) -> None:
+    # Any grid but the clock's own would fold sigma-delta's shaped noise into the band.
+    ticks = clock * -(-256 // clock) if clock and clock <= 1024 else 256
+    frequencies, densities = _power_spectrum(waveform, ticks)
     axes.axvspan(0, 0.5, color=style.SKY, alpha=0.2, lw=0, label="band that the channel keeps")
     axes.plot(frequencies, 10 * np.log10(densities + 1e-12), color=style.BLUE, lw=1.2)
     axes.set_xlim(0, 3)
@@ -81,9 +85,9 @@ def _draw_spectrum(axes: Axes, waveform: Waveform) -> None:
     style.finish(axes, "Spectrum at the amplifier", x_label, "two-sided density (dB)")
 
 
-def _power_spectrum(waveform: Waveform) -> tuple[Floats, Floats]:
+def _power_spectrum(waveform: Waveform, ticks: int) -> tuple[Floats, Floats]:
     """The mean periodogram up to 3 cycles per interval, in bands about 0.03 wide."""
-    length, ticks = waveform.block_length, 256
+    length = waveform.block_length
     values = waveform.values_at((np.arange(length * ticks) + 0.5) / ticks)
     densities = (np.abs(np.fft.rfft(values) / ticks) ** 2).mean(axis=0) / length
     band = max(1, length // 32)

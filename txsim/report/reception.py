@@ -8,11 +8,13 @@ from txsim.report.tables import format_estimate
 from txsim.streaming import PayloadReport, Reception
 
 _RANGES_NAMED = 20
+_NOISELESS_DB = 70.0  # past this, what is measured is the filters' leakage and rounding
 
 
 def reception_text(reception: Reception) -> str:
     r = reception
     rows = {"frames": f"{r.frames} received, {r.frames_lost} lost"}
+    noiseless = r.snr_db is not None and r.snr_db > _NOISELESS_DB
     if r.snr_db is not None:
         assert r.carrier_offset is not None
         carrier = f"{r.carrier_offset:+.5f} cycles per sample"
@@ -23,7 +25,8 @@ def reception_text(reception: Reception) -> str:
         )
         rows["offsets"] = f"carrier {carrier}, clock {r.clock_ppm:+.1f} ppm"
         rows["offsets"] += ", spectrum inverted" if r.inverted else ""
-        rows["SNR"] = f"{format_estimate(r.snr_db, r.snr_db_stderr, 2)} dB"
+        measured = f"{format_estimate(r.snr_db, r.snr_db_stderr, 2)} dB"
+        rows["SNR"] = "no noise to speak of" if noiseless else measured
         rows["SNR"] += "" if r.sinr_db is None else f" ({r.sinr_db:.2f} dB counting distortion)"
     if r.mi_lower is not None:
         rows["achieved"] = f"{format_estimate(r.mi_lower, r.mi_stderr)} bits per sample, or more"
@@ -31,7 +34,7 @@ def reception_text(reception: Reception) -> str:
         state = "whole" if r.payload.whole else "NOT whole"
         rows["payload"] = f"{r.payload.bytes} bytes, {state}"
         rows["rate"] = f"{r.payload.rate}: {r.payload.delivered_rate:.3f} bits per sample"
-    if r.bound is not None:
+    if r.bound is not None and not noiseless:
         rows["bound"] = f"{r.bound:.3f} bits per sample at that SNR"
     if r.net_rate is not None:
         speed = f" ({r.net_bits_per_second / 1e3:.0f} kbit/s)" if r.net_bits_per_second else ""

@@ -5,9 +5,11 @@ import io
 from pathlib import Path
 from typing import Any
 
+from txsim._checks import check_choice
 from txsim._files import prepare_folder, write_json, write_text
 from txsim.errors import InputError
 from txsim.report.files import read_json, read_table, read_toml
+from txsim.results import RatePoint
 from txsim.sweep import Sweep, SweepPoint
 
 _VERSION = 1
@@ -17,7 +19,7 @@ OUTPUTS = ("results.json", "results.csv", "sweep.png", "sweep.pdf", "sweep.svg")
 class SweepStore:
     """Opens `folder` for the sweep in `config_path`, with the points that it already holds."""
 
-    def __init__(self, config_path: Path, folder: Path) -> None:
+    def __init__(self, config_path: Path, folder: Path, x_name: str | None = None) -> None:
         self.folder = folder
         parameters = read_toml(config_path)
         named = parameters.get("table", [])
@@ -27,10 +29,12 @@ class SweepStore:
             if isinstance(name, str)
         }
         self.sweep = Sweep.from_mapping(parameters, tables)
+        if x_name is not None:  # checked before the folder is claimed
+            check_choice("swept key", x_name, self.sweep.points[0].coordinates)
         self._description = {"parameters": parameters, "tables": tables}
         self._claim_folder()
         self.finished = {
-            point.index: self._read(path, "txsim-sweep-point")
+            point.index: self._read_point(path)
             for point in self.sweep.points
             if (path := self._point_path(point.index)).exists()
         }
@@ -86,7 +90,7 @@ class SweepStore:
         manifest = self.folder / "sweep.json"
         if manifest.exists():
             stored = self._read(manifest, "txsim-sweep")
-            theirs = Sweep.from_mapping(stored["parameters"], stored["tables"]).points
+            theirs = Sweep.from_mapping(stored.get("parameters", {}), stored.get("tables")).points
             if [p.config for p in theirs] != [p.config for p in self.sweep.points]:
                 raise InputError(
                     f"{self.folder} holds a sweep of another configuration: choose another --out"
@@ -103,14 +107,20 @@ class SweepStore:
     def _point_path(self, index: int) -> Path:
         return self.folder / "points" / f"{index:05d}.json"
 
+    def _read_point(self, path: Path) -> dict[str, Any]:
+        try:
+            document = self._read(path, "txsim-sweep-point")
+            RatePoint(**document["result"])
+            dict(document["versions"])
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(
+                f"{path} cannot be used ({error}); delete it to run it again"
+            ) from error
+        return document
+
     def _read(self, path: Path, kind: str) -> dict[str, Any]:
         document = read_json(path, 1 << 24)
-        needed = {"result", "versions"} if kind.endswith("point") else {"parameters", "tables"}
-        if (
-            not isinstance(document, dict)
-            or document.get("format") != kind
-            or needed - set(document)
-        ):
+        if not isinstance(document, dict) or document.get("format") != kind:
             raise InputError(
                 f"{path} is not a txsim sweep's file: move it, or choose another --out"
             )

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,12 +42,20 @@ class FrameCounter:
         if last is None:
             self.first = header.number
             self.lost += header.number if self._from_start else 0
-        elif header.transmission == last.transmission and header.number > last.number:
-            self.lost += header.number - last.number - 1
-        else:  # the sender started again, while we listened
+        elif header.transmission == last.transmission:  # a number that falls is a repeat
+            self.lost += max(header.number - last.number - 1, 0)
+        else:  # another transmission began while we listened
             self.lost += self.outstanding + header.number
         self._last = header
         self.received, self.lost = self.received + whole, self.lost + (not whole)
+
+
+class FrameScore(NamedTuple):
+    scheme: str
+    gamma: float | None
+    error_power: float  # noise and distortion, per sample
+    terms: Floats | None = None  # each block's rate, for seeded blocks
+    delivered_bits: int | None = None  # for a payload
 
 
 class Tally:
@@ -58,53 +66,60 @@ class Tally:
         self._bits = 0.0
         self._latest: dict[str, Any] = {}
 
-    def add(self, captured: CapturedFrame, scheme: str, terms: Floats | None) -> FrameReport:
-        """`terms` are the blocks' rates, where they could be scored."""
+    def add(self, captured: CapturedFrame, score: FrameScore) -> FrameReport:
         assert captured.blocks is not None
         header, rate = captured.header, captured.samples_per_interval
         nominal = frame.nominal_carrier(rate)
         centre = min((nominal, -nominal, 0.0), key=lambda c: abs(captured.carrier - c))
         noise, offset = _noise_variance(captured.blocks.quadrature), captured.carrier - centre
-        self.note(noise=noise, clock_ppm=captured.clock_ppm, carrier_offset=offset)
+        # Means of decibels, so that one bad frame does not speak for all.
+        self._note(snr_db=_decibels(noise), sinr_db=_decibels(score.error_power))
+        self._note(clock_ppm=captured.clock_ppm, carrier_offset=offset)
+        if score.gamma is not None:
+            self._note(log_gamma=math.log(score.gamma))
+        samples, delivered = header.blocks * header.block_length, score.delivered_bits
+        self._bits += delivered or 0
         self._intervals += captured.intervals
-        self._latest = {"scheme": scheme, "block_length": header.block_length}
+        self._latest = {"scheme": score.scheme, "block_length": header.block_length}
         self._latest |= {"samples_per_interval": rate, "inverted": centre < 0}
         blocks = RunningMean()
-        if terms is not None:
+        if (terms := score.terms) is not None:
             blocks.add(terms)
             self._block_terms.add(terms)
-            self.note(rate=blocks.mean)
-            self._data_samples += header.blocks * header.block_length
-            self.deliver(float(terms.sum()) * header.block_length)
+            self._note(rate=blocks.mean)
+            self._data_samples += samples
+            self._bits += blocks.mean * samples
         return FrameReport(
             number=header.number,
             first_sample=captured.first_sample,
             snr_db=_decibels(noise),
             mi_lower=blocks.mean if blocks.count else None,
             mi_stderr=_finite(blocks.stderr),
+            delivered_rate=None if delivered is None else delivered / samples,
             clock_ppm=captured.clock_ppm,
             carrier_offset=offset,
         )
 
-    def note(self, **values: float) -> None:
+    def _note(self, **values: float) -> None:
         for name, value in values.items():
             self._means[name].add(np.array([value]))
 
-    def deliver(self, bits: float) -> None:
-        self._bits += bits
-
     def figures(self, frames_lost: int, sample_rate_hz: float | None) -> dict[str, Any]:
         """The fields of a `Reception` that depend on the frames."""
-        means, noise = self._means, self._means["noise"]
-        if not noise.count:
+        means = self._means
+        # Phase noise and a mixer's image also land at right angles, where they do the real
+        # signal no harm. The noise is no stronger than all that the signal itself suffers.
+        snr = max(means["snr_db"], means["sinr_db"], key=lambda figure: figure.mean)
+        if not snr.count:
             return {}
-        air_time = self._intervals * (1 + frames_lost / noise.count)
+        air_time = self._intervals * (1 + frames_lost / snr.count)
         figures: dict[str, Any] = self._latest | {
-            "snr_db": _decibels(noise.mean),
-            "snr_db_stderr": _finite(10 / math.log(10) * noise.stderr / noise.mean),
+            "snr_db": snr.mean,
+            "sinr_db": means["sinr_db"].mean,
+            "snr_db_stderr": _finite(snr.stderr),
             "clock_ppm": means["clock_ppm"].mean,
             "carrier_offset": means["carrier_offset"].mean,
-            "net_rate": self._bits / air_time,
+            "net_rate": max(self._bits, 0.0) / air_time,
         }
         if sample_rate_hz:
             intervals_per_second = sample_rate_hz / figures["samples_per_interval"]
@@ -117,7 +132,6 @@ class Tally:
             stderr = _finite(max(terms.stderr, between))
             figures |= {"mi_lower": terms.mean, "mi_stderr": stderr}
             figures["net_rate_stderr"] = stderr and stderr * self._data_samples / air_time
-            figures["sinr_db"] = _decibels(means["error"].mean)
         return figures
 
 

@@ -11,6 +11,7 @@ class FrameReport:
     snr_db: float
     mi_lower: float | None  # None for a payload frame
     mi_stderr: float | None
+    delivered_rate: float | None  # of a payload frame's intact codewords
     clock_ppm: float
     carrier_offset: float  # cycles per sample
 

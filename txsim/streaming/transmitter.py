@@ -55,15 +55,17 @@ class Transmitter:
             return self.modulator.render(number, frame_waveform(*self.content.frame(number)))
 
         with closing(map_in_order(render, self._numbers(), self.threads)) as rendered:
-            for number, chunk in enumerate(self.modulator.stream(rendered)):
-                if number == 0:  # only now, so that a radio is not kept waiting while keyed
+            span = None
+            for chunk in self.modulator.stream(rendered):
+                if span is None:  # only now, so that a radio is not kept waiting while keyed
                     self._write(sink, np.zeros(_LEAD_SAMPLES, np.complex64))
                 start = self.samples_sent + self.modulator.spill_samples
                 self._write(sink, chunk)
-                if number < self.content.frames or not self.content.frames:
-                    sink.annotate(start, len(chunk), f"frame {number}")
+                if span is not None:  # a frame's last samples go out with the next chunk
+                    sink.annotate(*span, f"frame {self.frames_sent}")
                     self.frames_sent += 1
                     after_frame()
+                span = (start, len(chunk))
         self._write(sink, np.zeros(_TAIL_SAMPLES, np.complex64))
 
     def send_edges(self, sink: Sink, after_frame: Callable[[], None] = lambda: None) -> None:

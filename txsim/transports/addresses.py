@@ -21,6 +21,11 @@ def is_file(address: str) -> bool:
     return soapy_arguments(address) is None and "://" not in address
 
 
+def files_of(address: str) -> list[Path]:
+    """The files that a target or a source stands for."""
+    return sigmf.pair_of(Path(address)) or [Path(address)] if is_file(address) else []
+
+
 def open_sink(target: str | Path, options: TransportOptions | None = None) -> Sink:
     """A recording's path, a ZeroMQ endpoint, or soapy:ARGS."""
     target, options = str(target), options or TransportOptions()

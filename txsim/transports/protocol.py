@@ -1,5 +1,6 @@
 """Where IQ samples go, and where they come from."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -104,8 +105,10 @@ class Source(ABC):
         """
         waited, heard = 0.0, False
         while waited < self.timeout_seconds:
+            began = time.monotonic()
             chunk = poll(_POLL_SECONDS)
-            waited, heard = (waited + _POLL_SECONDS, heard) if chunk is None else (0.0, True)
+            silent = chunk is None or not len(chunk)
+            waited, heard = (waited + time.monotonic() - began, heard) if silent else (0.0, True)
             yield np.zeros(0, np.complex64) if chunk is None else chunk
         if not heard:
             raise RunError(complaint)

@@ -7,7 +7,7 @@ import tarfile
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
@@ -81,13 +81,20 @@ class SigmfSource(FileSource):
                 meta, file, size = self._open_archive(stack)
             else:
                 meta, file, size = self._open_pair(stack)
-            sample_format = SampleFormat.from_sigmf(meta["global"].get("core:datatype"))
+            if options.sample_format:
+                sample_format = SampleFormat.from_name(options.sample_format)
+            else:
+                sample_format = SampleFormat.from_sigmf(meta["global"].get("core:datatype"))
             return file, sample_format, self._read_layout(meta, sample_format, size)
+        except InputError:
+            raise
+        except RuntimeError as error:  # how zipfile meets a password or an unknown compression
+            raise InputError(f"cannot unpack {self._path} ({error}): unpack it first") from error
         except _ARCHIVE_ERRORS as error:
             raise InputError(
                 f"{self._path} is truncated, or not a SigMF archive: copy it again"
             ) from error
-        except (AttributeError, KeyError, TypeError) as error:
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise InputError(f"{self._path} is not laid out as SigMF metadata: check it") from error
 
     def __iter__(self) -> Iterator[Samples]:
@@ -119,18 +126,30 @@ class SigmfSource(FileSource):
         if self._path.suffix.lower() == ".zip":
             zipped = stack.enter_context(zipfile.ZipFile(outer))
             sizes = {member.filename: member.file_size for member in zipped.infolist()}
-            extract: Any = zipped.open
+
+            def extract(name: str) -> Any:
+                return zipped.open(name)
+
         else:
+            members = {}
+            # What precedes a cut can still be read, though only after opening the file afresh.
+            with tarfile.open(fileobj=outer) as listing, suppress(*_ARCHIVE_ERRORS):
+                for member in filter(tarfile.TarInfo.isfile, listing):
+                    members[member.name] = member
+            outer.seek(0)
             tar = stack.enter_context(tarfile.open(fileobj=outer))  # noqa: SIM115
-            sizes = {member.name: member.size for member in tar if member.isfile()}
-            extract = tar.extractfile
+            sizes = {name: member.size for name, member in members.items()}
+
+            def extract(name: str) -> Any:
+                return tar.extractfile(members[name])
+
         # macOS adds a hidden "._" twin of every file that it archives.
         visible = [name for name in sizes if not Path(name).name.startswith("._")]
         metas, datas = ([n for n in visible if n.lower().endswith(end)] for end in (META, DATA))
         if len(metas) != 1 or len(datas) != 1:
             raise InputError(
                 f"{self._path} holds {len(metas)} metadata and {len(datas)} data files: "
-                "unpack it and name one recording"
+                "if it is not truncated, unpack it and name one recording"
             )
         text = decode_text(extract(metas[0]).read(_MAX_META_BYTES), self._path)
         return self._parse(text), stack.enter_context(extract(datas[0])), sizes[datas[0]]
@@ -175,6 +194,11 @@ class SigmfSource(FileSource):
         self._cut_short = max(annotated, default=0) * sample_bytes > end - skipped
         self._sha512 = str(description.get("core:sha512", "")) if spans == [(0, size)] else ""
         return [(offset, length) for offset, length in spans if length > 0 and offset < size]
+
+
+def pair_of(path: Path) -> list[Path]:
+    """Both files, if `path` names one of a pair."""
+    return [_partner(path, end) for end in (META, DATA) if path.suffix.lower() in (META, DATA)]
 
 
 def _partner(path: Path, suffix: str) -> Path:

@@ -14,12 +14,10 @@ from txsim.transports.protocol import Sink, Source, TransportOptions
 
 def parse_impairments(arguments: str) -> RadioImpairments:
     """From "clean", or "clock_ppm=10,inverted=1": changes to the typical cheap radio."""
-    impairments = RadioImpairments.typical()
-    for part in filter(str.strip, arguments.lower().split(",")):
+    parts = [part.strip() for part in arguments.lower().split(",")]
+    impairments = RadioImpairments() if "clean" in parts else RadioImpairments.typical()
+    for part in (part for part in parts if part not in ("", "clean")):
         name, _, value = (text.strip() for text in part.partition("="))
-        if name == "clean":
-            impairments = RadioImpairments()
-            continue
         check_choice("setting of the virtual radio", name, [f.name for f in fields(impairments)])
         number = parse_quantity(name, {"true": "1", "false": "0"}.get(value, value), "")[0]
         impairments = replace(impairments, **{name: number})  # type: ignore[arg-type]

@@ -106,8 +106,9 @@ class ZmqSource(Source):
     def _poll(self, seconds: float) -> Samples | None:
         if not self._socket.poll(_milliseconds(seconds)):
             return None
+        parts = self._socket.recv_multipart()
         # A publisher's topic, if it has one, comes first in a part of its own.
-        message = self._socket.recv_multipart()[-1]
+        message = b"".join(parts[self._kind == "sub" and len(parts) > 1 :])
         if message.startswith(_EDGE_MAGIC + _EDGE_VERSION.to_bytes(4, "little")):
             raise RunError(f"{self._endpoint} carries switching times: send --stream samples")
         body = memoryview(message)[_gnuradio_tags.header_size(message) :]

@@ -1,0 +1,44 @@
+import json
+
+import numpy as np
+import pytest
+
+from txsim import FrontEnd, InputError, Link, LinkConfig, Waveform, lowpass, run_link
+
+
+def test_a_switch_that_loses_every_pulse_gives_finite_figures():
+    front_end = FrontEnd(min_pulse=1.0)
+    result = run_link(
+        LinkConfig(scheme="a", block_length=3, snr_db=20, blocks=50, front_end=front_end)
+    )
+    json.dumps(result.to_mapping(), allow_nan=False)
+    assert (result.points[0].gap_db, result.points[0].energy_per_bit_joules) == (None, None)
+
+
+def test_an_isolated_blocks_ringing_counts_as_in_band():
+    link = Link(LinkConfig(scheme="memory", block_length=4, estimator="quick", blocks=50))
+    blocks = link.example_waveform(4000)
+    in_band = (lowpass(Waveform(blocks.times + 300, blocks.levels, 604)) ** 2).sum(
+        axis=1
+    ).mean() / 5
+    assert link.measure(20).out_of_band_power == pytest.approx(1 - in_band, abs=0.02)
+
+
+def test_behind_a_filter_the_better_lower_bound_is_reported():
+    config = LinkConfig(scheme="memory", blocks=8, effort=0.05, front_end=FrontEnd(filter_order=4))
+    point = Link(config).measure(30)
+    assert (point.estimator, point.mi_lower) == ("quick", point.mi_quick)
+    assert point.mi_upper > point.mi_lower
+
+
+def test_numpy_numbers_are_numbers():
+    settings = {"scheme": "memory", "block_length": np.int64(7), "firmware_bits": np.int64(16)}
+    config = LinkConfig(**settings, snr_db=np.arange(3))
+    assert config == LinkConfig.from_mapping(settings | {"snr_db": np.arange(3)})
+    assert config == LinkConfig.from_mapping(json.loads(json.dumps(config.to_mapping())))
+
+
+@pytest.mark.parametrize("name", ["table", "front_end", "energy"])
+def test_a_part_of_the_wrong_type_is_refused(name):
+    with pytest.raises(InputError, match=name):
+        LinkConfig(**{name: "x.json"})
