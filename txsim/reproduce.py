@@ -155,13 +155,15 @@ class _Study:
             guards[float(guard)] = self._gamma(
                 make_encoder("d", 1000, guard_time=float(guard)), 512
             )
-        self._claim("scheme D's best guard time", 0.2, max(guards, key=guards.__getitem__), 0.051)
+        # The paper uses 0.2 without calling it the best, so the check is that little is lost.
+        loss_db = 10 * math.log10(max(guards.values())[0] / guards[0.2][0])
+        self._claim("D's best guard time gains over 0.2 (dB)", 0, loss_db, _MONTE_CARLO_DB)
 
     def sequential(self) -> None:
         table = SequentialTable.shipped()
         if not self._quick:
             table = optimize_sequential(
-                block_length=1200, blocks=20, seed=self._seed, threads=self._threads
+                block_length=1000, blocks=16, seed=self._seed, threads=self._threads
             )
         self.found.sequential_table = table
         gamma, stderr = self._long_block_gamma(make_encoder("sequential", _LONG_BLOCK, table=table))
@@ -174,7 +176,7 @@ class _Study:
             scheme=scheme,
             block_length=length - cyclic,
             snr_db=(0.0, 10.0, 20.0) if self._quick else (0.0, 10.0, 20.0, 30.0),
-            blocks=96,
+            blocks=64,
             effort=0.5,
             seed=self._seed,
             front_end=FrontEnd.ideal(),

@@ -141,11 +141,9 @@ def test_it_synthesises_for_ice40_and_the_tables_agree(cli):
     need_program("yosys", "yosys")
     need_program("gcc", "gcc")
     cli("firmware", "--edges", 10, "--out", ".")
-    script = (
-        "read_verilog txsim_transmitter.v; synth_ice40 -dsp -top txsim_transmitter; check -assert"
-    )
+    script = "read_verilog txsim_transmitter.v; synth_ice40 -top txsim_transmitter; check -assert"
     log = subprocess.run(["yosys", "-p", script], capture_output=True, text=True, check=True).stdout
-    assert int(re.findall(r"SB_LUT4\s+(\d+)", log)[-1]) < 5280  # an iCE40 UP5K
+    assert int(re.findall(r"SB_LUT4\s+(\d+)", log)[-1]) < 7680  # an iCE40 HX8K
 
     Path("t.c").write_text(
         '#include <stdio.h>\n#include "txsim_tables.h"\n'

@@ -22,7 +22,8 @@ from txsim.receiver.channel_model import ChannelModel, gaussian_log_density, to_
 
 MAX_CYCLIC_LENGTH, MAX_ISOLATED_LENGTH = 1023, 128
 MIN_EFFORT, MAX_EFFORT = 0.01, 100.0
-_PARTICLES = 512
+_PARTICLES = 256  # for blocks of up to _SHORT_BLOCK samples; twice that for longer ones
+_SHORT_BLOCK = 127
 _RETRY_SHARES = (0.9, 0.09, 0.01)
 _RETRY_COST_NATS = 1e-3  # per sample: what the chance of a retry adds to the upper end
 
@@ -118,7 +119,8 @@ class Bracket:
 
     def _filter(self, equalised: Floats, pinned: Complexes, rng: np.random.Generator) -> Floats:
         variances = self.model.noise_variances / self.encoder.block_length
-        particles = max(2, round(_PARTICLES * self.effort))
+        usual = _PARTICLES * (1 if self.encoder.block_length <= _SHORT_BLOCK else 2)
+        particles = max(2, round(usual * self.effort))
         evidence = [
             _particle_filter.log_evidence(observed, variances, sent, particles, rng)
             for observed, sent in zip(cyclic_spectrum(equalised), pinned, strict=True)
