@@ -9,15 +9,18 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 # Enough for vectorised sums and fused multiply-adds; infinities and NaN keep their meaning.
 _OPTIONS = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
+# A callee left apart is optimised once when fresh and twice when cached, which would make the
+# first run differ from later ones in its last digits.
+_CACHED = {"cache": True, "nogil": True, "forceinline": True, **_OPTIONS}
 
 
 def kernel(function: _Function) -> _Function:
-    return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    return cast(_Function, numba.njit(**_CACHED)(function))
 
 
 def lean_kernel(function: _Function) -> _Function:
     """For a hot loop that allocates nothing: it then keeps no reference counts either."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, _nrt=False, **_OPTIONS)(function))
+    return cast(_Function, numba.njit(_nrt=False, **_CACHED)(function))
 
 
 def inline_kernel(function: _Function) -> _Function:

@@ -1,12 +1,13 @@
 import json
+import os
 import signal
 import subprocess
-import sys
 import time
 from pathlib import Path
 
 import numpy as np
 import pytest
+from peers import TXSIM, running, wait_for
 from references import direct_samples
 
 from txsim import LinkConfig, make_encoder
@@ -134,16 +135,9 @@ def test_options_override_the_config(cli):
 
 
 def test_ctrl_c_keeps_the_finished_points(tmp_path):
-    command = [sys.executable, "-m", "txsim", "run", "--snr-db", "0:40:0.1", "--blocks", "64"]
-    with subprocess.Popen(
-        [*command, "--out", tmp_path, "--json"],
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
-    ) as process:
-        while not (tmp_path / "run.json").exists() and process.poll() is None:
-            time.sleep(0.05)
+    command = [*TXSIM, "run", "--snr-db", "0:40:0.1", "--blocks", 64, "--out", tmp_path, "--json"]
+    with running(*command) as process:
+        wait_for((tmp_path / "run.json").exists, process)
         time.sleep(0.5)
         process.send_signal(signal.SIGINT)
         out, err = process.communicate(timeout=120)
@@ -152,3 +146,10 @@ def test_ctrl_c_keeps_the_finished_points(tmp_path):
     assert not stored.complete
     assert len(stored.points) >= len(json.loads(out)["points"]) >= 1
     assert (tmp_path / "run.png").exists()
+
+
+def test_the_run_that_compiles_gives_the_same_digits_as_later_ones(tmp_path):
+    command = [*TXSIM, "run", *map(str, SMALL), "--no-figure", "--json", "--out", tmp_path]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    first, second = (subprocess.check_output(command, env=environment) for _ in range(2))
+    assert first == second
