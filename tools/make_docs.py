@@ -3,7 +3,7 @@
     python tools/make_docs.py [PART ...]
 
 A table lives between `<!-- NAME -->` and `<!-- /NAME -->` in a page. Everything is seeded. The
-`gateware` part needs Yosys; all parts together take about 40 minutes on two cores.
+`gateware` part needs Yosys; all parts together take about an hour on two cores.
 """
 
 import argparse
