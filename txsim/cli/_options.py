@@ -56,7 +56,7 @@ def link_parameters(options: Mapping[str, Any]) -> dict[str, Any]:
     return overlay(stored, with_table(given, Path()))
 
 
-def link_config(options: Mapping[str, Any], **defaults: Any) -> "LinkConfig":
+def link_config(options: Mapping[str, Any]) -> "LinkConfig":
     from txsim.config import LinkConfig
 
-    return LinkConfig.from_mapping(overlay(defaults, link_parameters(options)))
+    return LinkConfig.from_mapping(link_parameters(options))

@@ -73,9 +73,11 @@ def transport_options(options: Mapping[str, Any]) -> "TransportOptions":
 
 
 def warn_of_unused(address: str, options: Mapping[str, Any]) -> None:
-    radio = address.lower().startswith("soapy:")
+    from txsim.transports.addresses import is_zeromq, soapy_arguments
+
+    radio = soapy_arguments(address) is not None
     applies = dict.fromkeys(("gain", "antenna", "channel"), radio)
-    applies |= dict.fromkeys(("pace", "zmq_socket", "zmq_tags"), "://" in address and not radio)
+    applies |= dict.fromkeys(("pace", "zmq_socket", "zmq_tags"), is_zeromq(address))
     for name in (name for name, used in applies.items() if options.get(name) and not used):
         note(f"txsim: warning: --{name.replace('_', '-')} does nothing for {address}")
 

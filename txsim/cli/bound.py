@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from txsim._parameters import read_parameters
-from txsim.cli._options import link_config, link_options, link_parameters, threads_option
+from txsim.cli._options import link_options, link_parameters, threads_option
 from txsim.cli._output import json_option, print_json
 
 
@@ -17,18 +17,19 @@ from txsim.cli._output import json_option, print_json
 def command(threads: int | None, as_json: bool, **options: Any) -> None:
     """Compute a scheme's power factor gamma and its rate bound."""
     from txsim import theory
-    from txsim.encoders import SCHEMES
+    from txsim.config import LinkConfig
     from txsim.report.tables import format_estimate, format_table
 
-    values = read_parameters(link_parameters(options))
+    parameters = {"snr_db": "0:40:10", **link_parameters(options)}
+    values = read_parameters(parameters)
     # Theorem 2 reaches far longer blocks than the encoder does, so keep those from the config.
     by_theorem = values.get("scheme") == "optimal"
-    config = link_config(options | ({"block_length": 1} if by_theorem else {}), snr_db="0:40:10")
-    length = values.get("block_length", SCHEMES[config.make_encoder().name].default_block_length)
+    config = LinkConfig.from_mapping(parameters | ({"block_length": 1} if by_theorem else {}))
+    encoder = config.make_encoder()
+    length = values.get("block_length", encoder.default_block_length)
     if by_theorem:
         factor = theory.PowerFactor.exact(theory.optimal_entropy(length), length)
     else:
-        encoder = config.make_encoder()
         # A config's `blocks` is sized for a run, and would be far too few here.
         blocks = None if options["blocks"] is None else config.blocks
         factor = theory.power_factor(encoder, blocks=blocks, seed=config.seed, threads=threads)

@@ -32,7 +32,7 @@ def command(target: str, stream: str, snr_db: str | None, as_json: bool, **optio
     """Send frames to a recording, a ZeroMQ socket or a radio."""
     from txsim.modem import PayloadFrames
     from txsim.transports import open_sink
-    from txsim.transports.addresses import files_of, is_file
+    from txsim.transports.addresses import files_of, is_file, is_zeromq
 
     noise_db = None if snr_db is None else parse_quantity("snr_db", snr_db, "dB")[0]
     transmitter = _radio.make_transmitter(options, noise_db)
@@ -42,7 +42,7 @@ def command(target: str, stream: str, snr_db: str | None, as_json: bool, **optio
     check_distinct(options["payload"], *files_of(target))
     if stream == "edges" and noise_db is not None:
         raise InputError("switching times take no noise: leave out --snr-db")
-    if stream == "edges" and "://" not in target:
+    if stream == "edges" and not is_zeromq(target):
         raise InputError("switching times go to ZeroMQ only: for a file use `txsim encode`")
 
     _radio.warn_of_unused(target, options)

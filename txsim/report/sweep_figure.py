@@ -18,11 +18,11 @@ _LOGARITHMIC = ("oversampling", "block_length")
 
 def sweep_figure(points: Sequence[Point], x_name: str | None = None) -> Figure:
     figure = style.new_figure(9, 6)
-    draw_sweep(figure.subplots(), points, x_name or _longest_axis(points))
+    _draw_curves(figure.subplots(), points, x_name or _longest_axis(points))
     return figure
 
 
-def draw_sweep(axes: Axes, points: Sequence[Point], x_name: str, title: str = "") -> None:
+def _draw_curves(axes: Axes, points: Sequence[Point], x_name: str) -> None:
     varied = [name for name in points[0]["coordinates"] if len(_values(points, name)) > 1]
     curves: dict[str, list[Point]] = defaultdict(list)
     for point in points:
@@ -52,7 +52,7 @@ def draw_sweep(axes: Axes, points: Sequence[Point], x_name: str, title: str = ""
         axes.set_xscale("log")
         axes.set_xticks([float(name) for name in names], names)
         axes.xaxis.set_minor_locator(NullLocator())
-    title = title or "Achieved rate (lower bound, ±1 standard error); dotted: the analytical bound"
+    title = "Achieved rate (lower bound, ±1 standard error); dotted: the analytical bound"
     if len(curves) > _MOST_CURVES:
         title += f"\nThe first {_MOST_CURVES} of {len(curves)} curves; results.csv has them all"
     style.finish(axes, title, x_name, style.RATE_LABEL)

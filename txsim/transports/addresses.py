@@ -17,8 +17,12 @@ def soapy_arguments(address: str) -> str | None:
     return address[len(_SOAPY) :] if address.lower().startswith(_SOAPY) else None
 
 
+def is_zeromq(address: str) -> bool:
+    return soapy_arguments(address) is None and "://" in address
+
+
 def is_file(address: str) -> bool:
-    return soapy_arguments(address) is None and "://" not in address
+    return soapy_arguments(address) is None and not is_zeromq(address)
 
 
 def files_of(address: str) -> list[Path]:
@@ -31,7 +35,7 @@ def open_sink(target: str | Path, options: TransportOptions | None = None) -> Si
     target, options = str(target), options or TransportOptions()
     if (arguments := soapy_arguments(target)) is not None:
         return SoapySink(arguments, options)
-    if not is_file(target):
+    if is_zeromq(target):
         return ZmqSink(target, options)
     if target.lower().endswith((sigmf.META, sigmf.DATA)):
         return sigmf.SigmfSink(Path(target), options)
@@ -45,7 +49,7 @@ def open_source(source: str | Path, options: TransportOptions | None = None) -> 
     source, options = str(source), options or TransportOptions()
     if (arguments := soapy_arguments(source)) is not None:
         return SoapySource(arguments, options)
-    if not is_file(source):
+    if is_zeromq(source):
         return ZmqSource(source, options)
     if source.lower().endswith((sigmf.META, sigmf.DATA, *sigmf.ARCHIVES)):
         return sigmf.SigmfSource(Path(source), options)
