@@ -1,9 +1,19 @@
-"""Slow, plain formulas that the fast code is tested against."""
+"""Slow, plain formulas that the fast code is tested against, and the margins for chance."""
 
 import numpy as np
+from scipy import stats
 from scipy.special import sici
+from seeds import SEED
 
 from txsim import make_encoder, uniform_blocks
+
+SIGMAS = 4.5  # standard errors that a statistical test allows
+FALSE_ALARM = stats.norm.sf(SIGMAS)  # how often chance passes that on one side: 3e-6
+
+
+def margin(terms):
+    """How far chance may move the mean of independent `terms`."""
+    return stats.t.isf(FALSE_ALARM, len(terms) - 1) * stats.sem(terms)
 
 
 def direct_samples(waveform):
@@ -51,4 +61,4 @@ def numeric_log_volume(function, uniforms, step=1e-6):
 
 
 def random_waveform(scheme, block_length, blocks, seed=0):
-    return make_encoder(scheme, block_length)(uniform_blocks(seed, blocks, block_length))
+    return make_encoder(scheme, block_length)(uniform_blocks(SEED + seed, blocks, block_length))
