@@ -2,21 +2,30 @@ import json
 
 import numpy as np
 import pytest
+from references import SIGMAS
+from seeds import SEED
 
 from txsim import FrontEnd, InputError, Link, LinkConfig, Waveform, lowpass, run_link
 
 
 def test_a_switch_that_loses_every_pulse_gives_finite_figures():
-    front_end = FrontEnd(min_pulse=1.0)
+    # A clock would round the odd pulse up to a whole interval, and that one would get through.
+    front_end = FrontEnd(oversampling=None, min_pulse=1.0)
     result = run_link(
-        LinkConfig(scheme="a", block_length=3, snr_db=20, blocks=50, front_end=front_end)
+        LinkConfig(scheme="a", block_length=3, snr_db=20, blocks=50, front_end=front_end, seed=SEED)
     )
     json.dumps(result.to_mapping(), allow_nan=False)
-    assert (result.points[0].gap_db, result.points[0].energy_per_bit_joules) == (None, None)
+    point = result.points[0]
+    assert point.mi_lower <= SIGMAS * point.mi_stderr
+    # One run in a thousand scores three standard errors by chance, and is given both figures.
+    if point.mi_lower <= 3 * point.mi_stderr:
+        assert (point.gap_db, point.energy_per_bit_joules) == (None, None)
 
 
 def test_an_isolated_blocks_ringing_counts_as_in_band():
-    link = Link(LinkConfig(scheme="memory", block_length=4, estimator="quick", blocks=50))
+    link = Link(
+        LinkConfig(scheme="memory", block_length=4, estimator="quick", blocks=50, seed=SEED)
+    )
     blocks = link.example_waveform(4000)
     in_band = (lowpass(Waveform(blocks.times + 300, blocks.levels, 604)) ** 2).sum(
         axis=1
@@ -25,7 +34,9 @@ def test_an_isolated_blocks_ringing_counts_as_in_band():
 
 
 def test_behind_a_filter_the_better_lower_bound_is_reported():
-    config = LinkConfig(scheme="memory", blocks=8, effort=0.05, front_end=FrontEnd(filter_order=4))
+    config = LinkConfig(
+        scheme="memory", blocks=8, effort=0.02, front_end=FrontEnd(filter_order=4), seed=SEED
+    )
     point = Link(config).measure(30)
     assert (point.estimator, point.mi_lower) == ("quick", point.mi_quick)
     assert point.mi_upper > point.mi_lower

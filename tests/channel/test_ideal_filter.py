@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from references import direct_samples, random_waveform
+from references import SIGMAS, direct_samples, random_waveform
 from scipy.integrate import quad
+from seeds import SEED
 
 from txsim import AwgnChannel, Waveform, lowpass
 from txsim.frontend import ReconstructionFilter
@@ -23,7 +24,7 @@ def test_filter_equals_the_direct_sums(scheme, n):
 
 @given(st.integers(0, 2**32), st.booleans(), st.floats(-3, 3))
 def test_any_levels_and_delay(seed, cyclic, delay):
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(SEED + seed)
     times, levels = np.sort(rng.uniform(0, 11, (2, 30))), rng.normal(size=(2, 30))
     waveform = Waveform(times, levels, 11, cyclic)
     expected = direct_samples(replace(waveform, times=times + delay))
@@ -52,5 +53,5 @@ def test_an_isolated_block_through_a_filter_is_the_limit_of_a_long_period():
 
 
 def test_noise_has_the_variance_that_the_snr_names():
-    noise = AwgnChannel(13.0, np.random.default_rng(0))(np.zeros((400, 500)))
-    assert noise.var() == pytest.approx(10**-1.3, rel=0.01)
+    noise = AwgnChannel(13.0, np.random.default_rng(SEED))(np.zeros((1000, 500)))
+    assert noise.var() == pytest.approx(10**-1.3, rel=SIGMAS * np.sqrt(2 / noise.size))

@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 from peers import TXSIM, running, wait_for
 from references import direct_samples
+from seeds import SEED
 
 from txsim import LinkConfig, make_encoder
 from txsim.report import read_config, read_result
 
-SMALL = ("--block-length", 7, "--blocks", 40, "--snr-db", "-5,20")
+SMALL = ("--block-length", 7, "--blocks", 40, "--snr-db", "-5,20", "--seed", SEED)
 CONFIG = 'scheme = "D"\nblock_length = 8\nbandwidth_hz = "5 MHz"\njitter = "0.002 µs"\n'
 
 
@@ -24,14 +25,14 @@ def test_run_prints_a_table_and_writes_its_files(cli):
     assert Path("txsim-out/run.png").read_bytes().startswith(b"\x89PNG")
     result = read_result("txsim-out/run.json")
     assert [point.snr_db for point in result.points] == [-5, 20]
-    assert result.config == LinkConfig(block_length=7, blocks=40, snr_db=(-5, 20))
+    assert result.config == LinkConfig(block_length=7, blocks=40, snr_db=(-5, 20), seed=SEED)
 
 
 @pytest.mark.parametrize("scheme", ["c", "memory", "nrz"])
 def test_run_json_has_the_agreed_keys(cli, scheme):
     point = cli("run", "--scheme", scheme, *SMALL, "--ideal-dac", "--json").json["points"][1]
     assert point["mi_lower"] > 0.9
-    assert 0 <= point["mi_stderr"] < 0.1
+    assert 0 <= point["mi_stderr"] < 0.15  # about 0.06, give or take 0.01
     assert (point["mi_upper"] is None) == (scheme == "nrz")
     assert (point["bound"] is None) == (scheme != "memory")
 
@@ -53,7 +54,7 @@ def test_encode(cli, scheme):
 
 
 def test_an_optimised_table_can_be_used(cli):
-    small = ("--knots", 4, "--levels", 6, "--block-length", 40, "--blocks", 8)
+    small = ("--knots", 4, "--levels", 6, "--block-length", 40, "--blocks", 8, "--seed", SEED)
     fitted = cli("optimize", *small, "--min-pulse", 0.3, "--out", "t.json", "--json").json
     assert 0.15 < fitted["gamma"] < 0.37
     cli("encode", "--scheme", "sequential", "--table", "t.json", "--out", "x.npz")

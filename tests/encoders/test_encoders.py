@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from references import direct_samples, direct_spectrum, numeric_log_volume
+from references import FALSE_ALARM, direct_samples, direct_spectrum, numeric_log_volume
 from scipy import stats
+from seeds import SEED
 
 from txsim import InputError, make_encoder, uniform_blocks
 from txsim.encoders import (
@@ -25,7 +26,7 @@ odd_lengths = st.integers(0, 8).map(lambda n: 2 * n + 1)
 @every_scheme
 @given(seed=st.integers(0, 2**64 - 1), n=odd_lengths)
 def test_decode_inverts_encode(scheme, seed, n):
-    encoder, uniforms = make_encoder(scheme, n), uniform_blocks(seed, 3, n)
+    encoder, uniforms = make_encoder(scheme, n), uniform_blocks(seed ^ SEED, 3, n)
     np.testing.assert_allclose(encoder.decode(encoder.encode(uniforms)), uniforms, atol=1e-8)
 
 
@@ -33,7 +34,7 @@ def test_decode_inverts_encode(scheme, seed, n):
 @pytest.mark.parametrize("n", [1, 3, 9])
 def test_density_is_the_jacobian_of_the_map(scheme, n):
     encoder = make_encoder(scheme, n)
-    for uniforms in uniform_blocks(4, 4, n):
+    for uniforms in uniform_blocks(SEED + 4, 4, n):
         expected = -numeric_log_volume(encoder.encode, uniforms)
         assert encoder.log_density(encoder.encode([uniforms]))[0] == pytest.approx(
             expected, abs=1e-4
@@ -46,7 +47,7 @@ def test_density_is_the_jacobian_of_the_map(scheme, n):
 )
 def test_exact_encoders_stretch_every_point_by_the_entropy(scheme, n):
     encoder = make_encoder(scheme, n)
-    for uniforms in uniform_blocks(5, 3, n):
+    for uniforms in uniform_blocks(SEED + 5, 3, n):
         volume = numeric_log_volume(lambda u: direct_samples(encoder(u)), uniforms)
         assert volume == pytest.approx(encoder.exact_entropy(), abs=1e-4)
 
@@ -68,7 +69,7 @@ def test_bytes_come_back(scheme, data):
 
 
 def test_cyclic_is_accurate_at_4095():
-    encoder, uniforms = make_encoder("cyclic", 4095), uniform_blocks(6, 1, 4095)
+    encoder, uniforms = make_encoder("cyclic", 4095), uniform_blocks(SEED + 6, 1, 4095)
     times = encoder.encode(uniforms)
     assert (
         np.abs(direct_spectrum(encoder.waveform(times)) - encoder.spectrum(uniforms)).max() < 1e-11
@@ -77,28 +78,28 @@ def test_cyclic_is_accurate_at_4095():
 
 
 def test_grid_search_finds_the_roots_that_bisection_does():
-    means, alphas = make_encoder("cyclic", 31)._coefficients(uniform_blocks(7, 300, 31))
+    means, alphas = make_encoder("cyclic", 31)._coefficients(uniform_blocks(SEED + 7, 300, 31))
     expected = [_circle_roots._bisect_phase(*block) for block in zip(means, alphas, strict=True)]
     np.testing.assert_allclose(_circle_roots.edges_from_alphas(means, alphas), expected, atol=1e-9)
 
 
 def test_cyclic_gaps_follow_the_eigenvalues_of_a_coe_matrix():
-    unitary = stats.unitary_group.rvs(9, size=3000, random_state=1)
+    unitary = stats.unitary_group.rvs(9, size=4500, random_state=SEED + 1)
     angles = np.sort(np.angle(np.linalg.eigvals(unitary @ unitary.transpose(0, 2, 1))))
     expected = np.diff(angles * 9 / (2 * np.pi))[:, 3]
-    times = make_encoder("cyclic", 9).encode(uniform_blocks(8, 3000, 9))
-    assert stats.ks_2samp(np.diff(times)[:, 3], expected).pvalue > 0.01
+    times = make_encoder("cyclic", 9).encode(uniform_blocks(SEED + 8, 30_000, 9))
+    assert stats.ks_2samp(np.diff(times)[:, 3], expected).pvalue > FALSE_ALARM
 
 
 def test_optimal_works_at_64():
-    encoder, uniforms = make_encoder("optimal", 64), uniform_blocks(9, 2, 64)
+    encoder, uniforms = make_encoder("optimal", 64), uniform_blocks(SEED + 9, 2, 64)
     np.testing.assert_allclose(encoder.decode(encoder.encode(uniforms)), uniforms, atol=1e-9)
 
 
 @pytest.mark.parametrize("scheme", ["b", "d", "sequential", "memory"])
 @given(cuts=st.lists(st.integers(0, 500), max_size=8))
 def test_streams_do_not_depend_on_chunking(scheme, cuts):
-    encoder, uniforms = make_encoder(scheme, 600), uniform_blocks(10, 1, 600)
+    encoder, uniforms = make_encoder(scheme, 600), uniform_blocks(SEED + 10, 1, 600)
     stream = encoder.stream()
     times = np.concatenate(
         [stream.push(part) for part in np.split(uniforms[0, :500], sorted(cuts))]
@@ -107,14 +108,14 @@ def test_streams_do_not_depend_on_chunking(scheme, cuts):
 
 
 def test_a_long_memory_stream_keeps_one_edge_per_interval():
-    times = make_encoder("memory").stream().push(uniform_blocks(11, 1, 10**6))
+    times = make_encoder("memory").stream().push(uniform_blocks(SEED + 11, 1, 10**6))
     assert np.abs(times - np.arange(1, 10**6 + 1)).max() < 6
 
 
 @pytest.mark.parametrize("kind", [SequentialTable, MemoryTable])
 def test_no_pulse_is_shorter_than_the_tables_minimum(kind):
     encoder = make_encoder(kind.scheme, 20, table=replace(kind.shipped(), min_pulse=0.3))
-    uniforms = np.vstack([uniform_blocks(12, 200, 20), np.ones((1, 20)), np.zeros((1, 20))])
+    uniforms = np.vstack([uniform_blocks(SEED + 12, 200, 20), np.ones((1, 20)), np.zeros((1, 20))])
     assert np.diff(encoder(uniforms).times).min() >= 0.3 - 1e-12
 
 

@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from peers import need_program
 from scipy.signal import max_len_seq
+from seeds import SEED
 
 from firmware_models import (
     EdgeGenerator,
@@ -57,7 +58,7 @@ def test_the_table_follows_the_quantile_function_into_its_tails(scheme):
 @given(seed=st.integers(0, 2**32), n=st.integers(1, 60))
 def test_long_words_converge_on_floating_point(scheme, seed, n):
     design = LONG[scheme]
-    uniforms = uniform_blocks(seed, 2, n)
+    uniforms = uniform_blocks(SEED + seed, 2, n)
     expected = make_encoder(scheme, n)(uniforms).times
     np.testing.assert_allclose(firmware_waveform(design, uniforms).times, expected, atol=2e-4)
 
@@ -68,15 +69,16 @@ LONG = {
 }
 
 
-@both_schemes
-def test_16_bit_words_cost_under_0_02_bit_and_short_ones_are_accounted_for(scheme):
+# 10-bit words cost 0.013 ± 0.002 and 0.21 ± 0.01 bit.
+@pytest.mark.parametrize(("scheme", "least_cost"), [("sequential", 0.003), ("memory", 0.1)])
+def test_16_bit_words_cost_under_0_02_bit_and_short_ones_are_accounted_for(scheme, least_cost):
     def rate(**settings):
-        config = LinkConfig(scheme=scheme, blocks=1000, estimator="quick", **settings)
+        config = LinkConfig(scheme=scheme, blocks=1000, estimator="quick", seed=SEED, **settings)
         return Link(config).measure(30).mi_lower
 
     floating = rate()
     assert abs(floating - rate(firmware_bits=16)) < 0.02
-    assert rate(firmware_bits=10) < floating - 0.01
+    assert rate(firmware_bits=10) < floating - least_cost
 
 
 def test_the_firmware_keeps_a_tables_minimum_pulse():

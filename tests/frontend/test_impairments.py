@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from references import oversampled_samples, random_waveform, tick_middles
 from scipy import signal
+from seeds import SEED
 
 from txsim import FrontEnd, InputError, Link, LinkConfig, Waveform, lowpass
 from txsim.frontend import (
@@ -42,7 +43,7 @@ def test_rounding_distortion_is_a_third_of_a_tick_squared(ticks):
 def test_edges_on_one_tick_cancel_and_are_counted():
     times = np.array([[1.01, 1.02, 2.0, 3.0, 4.99], [1.0, 1.01, 1.02, 3.0, 4.0]])
     front_end = FrontEnd(oversampling=4, rise_time=0, fall_time=0)
-    output = front_end(Waveform.alternating(times, 5, cyclic=True), np.random.default_rng(0))
+    output = front_end(Waveform.alternating(times, 5, cyclic=True), np.random.default_rng(SEED))
     # In the first block the last edge meets the next period's first.
     assert output.cancelled_edges.tolist() == [4, 2]
     expected = [[1, 1, -1, 1, 1], [1, -1, -1, 1, -1]]
@@ -50,8 +51,9 @@ def test_edges_on_one_tick_cancel_and_are_counted():
 
 
 def test_jitter_adds_four_times_its_variance():
-    stage = ClockJitter(0.01, np.random.default_rng(1))
-    assert distortion(stage) == pytest.approx(4 * 0.01**2, rel=0.02)
+    stage = ClockJitter(0.01, np.random.default_rng(SEED + 1))
+    # The standard error is 0.3 %, and the formula is good to 0.5 %.
+    assert distortion(stage, blocks=2000) == pytest.approx(4 * 0.01**2, rel=0.02)
 
 
 def test_a_minimum_pulse_removes_the_area_of_the_shorter_ones():
@@ -87,9 +89,9 @@ def test_slewing_matches_a_time_stepped_simulation(clocked, rise, fall):
 
 
 def test_ripple_multiplies_the_output(clocked):
-    phases = np.random.default_rng(2).uniform(0, 2 * np.pi, (3, 1))
+    phases = np.random.default_rng(SEED + 2).uniform(0, 2 * np.pi, (3, 1))
     supply = 1 + 0.1 * np.sin(2 * np.pi * 0.2 * tick_middles(15, TICKS) + phases)
-    samples = lowpass(Supply(0.1, 0.2)(clocked, np.random.default_rng(2)))
+    samples = lowpass(Supply(0.1, 0.2)(clocked, np.random.default_rng(SEED + 2)))
     np.testing.assert_allclose(
         samples, oversampled_samples(on_ticks(clocked) * supply, 15), atol=2e-4
     )
@@ -100,7 +102,7 @@ def test_droop_matches_a_time_stepped_simulation(clocked):
     swings = np.abs(values - np.roll(values, 1, axis=1)) / 2
     sag = signal.lfilter([0.05], [1, -np.exp(-1 / (3 * TICKS))], swings)
     expected = oversampled_samples((values * (1 - sag))[:, -15 * TICKS :], 15)
-    samples = lowpass(Supply(supply_droop=0.05, droop_time=3)(clocked, np.random.default_rng(0)))
+    samples = lowpass(Supply(supply_droop=0.05, droop_time=3)(clocked, np.random.default_rng(SEED)))
     np.testing.assert_allclose(samples, expected, atol=2e-4)
 
 
@@ -124,7 +126,7 @@ def test_each_impairment_vanishes_at_zero(scheme, name):
     waveform = random_waveform(scheme, 15, 5)
     for size in (0.0, 1e-7):
         front_end = FrontEnd(**{"oversampling": None, "rise_time": 0, "fall_time": 0, name: size})
-        output = front_end(waveform, np.random.default_rng(0)).waveform
+        output = front_end(waveform, np.random.default_rng(SEED)).waveform
         np.testing.assert_allclose(lowpass(output), lowpass(waveform), atol=1e-13 + 30 * size)
 
 
@@ -133,7 +135,7 @@ def test_the_output_never_leaves_the_rails_or_runs_backwards(scheme, ticks, data
     settings = {name: data.draw(st.floats(0, 0.5)) for name in TIMES}
     settings["min_pulse"] = max(settings["min_pulse"], settings["dead_time"])
     front_end = FrontEnd(oversampling=ticks, **settings)
-    output = front_end(random_waveform(scheme, 9, 20), np.random.default_rng(0))
+    output = front_end(random_waveform(scheme, 9, 20), np.random.default_rng(SEED))
     assert np.abs(output.waveform.levels).max() <= 1 + 1e-12
     assert np.diff(output.waveform.times).min() > -1e-8
     assert output.cancelled_edges.min() >= 0
@@ -163,7 +165,7 @@ def test_supply_power_of_a_square_wave():
 
 
 def test_sigma_delta_noise_falls_15_db_per_octave():
-    samples = 0.15 * np.random.default_rng(4).normal(size=(8, 1023))
+    samples = 0.15 * np.random.default_rng(SEED + 4).normal(size=(8, 1023))
     errors = [lowpass(SigmaDeltaModulator(ticks)(samples)) - samples for ticks in (16, 32)]
     # The median leaves out the few samples where the block's end meets its start.
     ratio = np.median(errors[0] ** 2) / np.median(errors[1] ** 2)
@@ -171,7 +173,9 @@ def test_sigma_delta_noise_falls_15_db_per_octave():
 
 
 def test_nrz_wins_at_low_snr_and_stops_at_one_bit():
-    nrz, pts = (Link(LinkConfig(scheme=scheme, blocks=200)) for scheme in ("nrz", "cyclic"))
+    nrz, pts = (
+        Link(LinkConfig(scheme=scheme, blocks=200, seed=SEED)) for scheme in ("nrz", "cyclic")
+    )
     # 0.486 is the binary-input capacity at 0 dB without the pulse's droop.
     assert pts.measure(0).mi_upper < nrz.measure(0).mi_lower < 0.486
     assert nrz.measure(30).mi_lower == pytest.approx(1, abs=1e-3)
@@ -179,7 +183,9 @@ def test_nrz_wins_at_low_snr_and_stops_at_one_bit():
 
 
 def test_sigma_delta_backs_off_more_as_the_noise_falls():
-    link = Link(LinkConfig(scheme="sigma-delta", blocks=40, front_end=FrontEnd(oversampling=16)))
+    link = Link(
+        LinkConfig(scheme="sigma-delta", blocks=40, seed=SEED, front_end=FrontEnd(oversampling=16))
+    )
     low, high = link.measure(0), link.measure(30)
     back_offs = [float(point.variant.split()[1]) for point in (low, high)]
     assert back_offs[0] < back_offs[1]

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from references import SIGMAS
 from scipy.integrate import quad
 from scipy.special import sici
+from seeds import SEED
 
 from txsim import InputError, make_encoder, theory, uniform_blocks
 
@@ -52,24 +54,27 @@ def test_cyclic_closed_form(n, gamma):
     ],
 )
 def test_monte_carlo_gamma(scheme, n, gamma):
-    factor = theory.power_factor(make_encoder(scheme, n))
-    assert factor.gamma == pytest.approx(gamma, abs=0.002 + 2 * factor.gamma_stderr)
+    factor = theory.power_factor(make_encoder(scheme, n), seed=SEED)
+    # The table is itself Monte Carlo, rounded, and up to 0.0012 out.
+    assert factor.gamma == pytest.approx(gamma, abs=0.0012 + SIGMAS * factor.gamma_stderr)
 
 
 def test_memory_passes_0_400_on_fresh_seeds():
-    factor = theory.power_factor(make_encoder("memory", 4000), seed=2026)
+    factor = theory.power_factor(make_encoder("memory", 4000), seed=SEED + 2026)
     assert factor.gamma - 3 * factor.gamma_stderr > 0.400
 
 
 def test_standard_error_matches_the_scatter_between_seeds():
-    factors = [theory.power_factor(make_encoder("d", 16), blocks=200, seed=s) for s in range(60)]
+    encoder, seeds = make_encoder("d", 16), range(SEED, SEED + 300)
+    factors = [theory.power_factor(encoder, blocks=200, seed=seed) for seed in seeds]
     scatter = np.std([factor.gamma for factor in factors], ddof=1)
-    assert scatter == pytest.approx(np.mean([f.gamma_stderr for f in factors]), rel=0.3)
+    stderr = np.mean([factor.gamma_stderr for factor in factors])
+    assert scatter == pytest.approx(stderr, rel=SIGMAS / np.sqrt(2 * (len(seeds) - 1)))
 
 
 @given(st.integers(0, 2**32), st.integers(1, 90))
 def test_jacobian_formula_equals_the_determinant(seed, n):
-    times = make_encoder("sequential", n).encode(uniform_blocks(seed, 1, n))
+    times = make_encoder("sequential", n).encode(uniform_blocks(SEED + seed, 1, n))
     matrix = 2 * np.sinc(np.arange(1, n + 1)[:, None] - times)
     assert theory.log_jacobian(times)[0] == pytest.approx(np.linalg.slogdet(matrix)[1], abs=1e-7)
 
