@@ -7,16 +7,18 @@ from pathlib import Path
 
 import pytest
 from peers import ROOT, TXSIM, free_endpoint, running, wait_for
+from seeds import SEED
 
 from txsim import Link, LinkConfig
 
-GRID = """\
+GRID = f"""\
 scheme = ["b", "cyclic"]
 block_length = 15
 oversampling = [8, "ideal"]
 snr_db = "0:15:3"
 target_stderr = 0.02
 effort = 0.2
+seed = {SEED}
 """
 
 
@@ -40,7 +42,7 @@ def test_a_sweep_is_its_links_and_resumes_after_a_kill(grid):
         == point["mi_lower"]
     )
     rows = list(csv.DictReader(Path("whole/results.csv").read_text().splitlines()))
-    assert (float(rows[20]["mi_lower"]), rows[20]["seed"]) == (point["mi_lower"], "0")
+    assert (float(rows[20]["mi_lower"]), rows[20]["seed"]) == (point["mi_lower"], str(SEED))
     assert all(Path(f"whole/sweep.{suffix}").exists() for suffix in ("png", "pdf", "svg"))
 
     with running(*TXSIM, "sweep", "grid.toml", "--out", "killed") as process:

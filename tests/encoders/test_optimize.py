@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from seeds import SEED
 
 from txsim import InputError, make_encoder, power_factor
 from txsim.encoders import (
@@ -12,11 +13,11 @@ from txsim.encoders import (
 
 
 def gamma(table):
-    return power_factor(make_encoder(table.scheme, 200, table=table), blocks=400).gamma
+    return power_factor(make_encoder(table.scheme, 200, table=table), blocks=400, seed=SEED).gamma
 
 
 def test_coordinate_descent_finds_one_hump_whatever_the_threads():
-    small = {"knots": 6, "levels": 12, "block_length": 100, "blocks": 16}
+    small = {"knots": 6, "levels": 12, "block_length": 100, "blocks": 16, "seed": SEED}
     table = optimize_sequential(**small, threads=1)
     assert table == optimize_sequential(**small, threads=3)
     assert np.argmax(table.weights) in (1, 2)
@@ -24,7 +25,7 @@ def test_coordinate_descent_finds_one_hump_whatever_the_threads():
 
 
 def test_memory_fit_under_a_minimum_pulse_beats_the_sequential_fit():
-    small = {"knots": 6, "min_pulse": 0.25, "block_length": 100, "blocks": 24}
+    small = {"knots": 6, "min_pulse": 0.25, "block_length": 100, "blocks": 24, "seed": SEED}
     assert gamma(optimize_memory(**small)) > gamma(optimize_sequential(**small, levels=12)) > 0.25
 
 
