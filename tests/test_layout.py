@@ -9,7 +9,8 @@ import txsim
 
 # The signal path. A part may import only those before it.
 ORDER = [
-    *("errors", "_version", "_arrays", "_checks", "_units", "_parameters", "_files", "_jit"),
+    *("errors", "_version", "_arrays", "_checks", "_units", "_parameters", "_interrupts"),
+    *("_files", "_jit"),
     *("_parallel", "_statistics", "randomness", "waveform", "theory", "encoders", "firmware"),
     *("frontend", "channel", "receiver", "modem", "transports", "config", "results"),
     *(

@@ -1,17 +1,27 @@
 """Atomic output files, and text input as people really save it."""
 
 import codecs
+import errno
+import io
 import json
 import os
+import shutil
 import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from txsim.errors import InputError
+from txsim._interrupts import uninterrupted
+from txsim.errors import InputError, RunError
 
 _MAX_TEXT_BYTES = 1 << 20
+_STANDARD_STREAMS = ("-", "/dev/stdin", "/dev/stdout", "/dev/fd/0", "/dev/fd/1")
+_NO_ROOM = "check the disk's free space and permissions"
+
+
+class WriteError(RunError, OSError):
+    """A failure at run time that those who catch OSError still see."""
 
 
 def prepare_folder(folder: Path) -> None:
@@ -32,30 +42,88 @@ def prepare_file(path: Path) -> None:
     prepare_folder(path.parent)
     if path.exists() and not path.is_file():
         raise InputError(f"{path} is not a regular file: give a file name to write to")
+    # The folder's permission would let a rename through, and so would being root.
+    if path.exists() and not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK)):
+        raise InputError(f"{path} is write-protected: choose another name, or make it writable")
+
+
+def check_room(path: Path, size: int) -> None:
+    if size > (free := shutil.disk_usage(Path(os.path.realpath(path)).parent).free):
+        raise InputError(
+            f"{path} would take {size / 1e6:.0f} MB, and its disk has {free / 1e6:.0f} MB free: "
+            "send less, or give --format cs8"
+        )
+
+
+def is_standard_stream(path: Path) -> bool:
+    return str(path) in _STANDARD_STREAMS
+
+
+def is_pipe(path: Path) -> bool:
+    """Whether `path` is "-", a named pipe or a device such as /dev/null."""
+    try:
+        return is_standard_stream(path) or path.is_fifo() or path.is_char_device()
+    except OSError:
+        return False
+
+
+def open_pipe(path: Path, mode: str) -> io.FileIO:
+    """Unbuffered. A named pipe opens when its other end does."""
+    try:
+        own = is_standard_stream(path)
+        pipe = io.FileIO(os.dup(0 if mode == "rb" else 1) if own else path, mode)
+    except OSError as error:
+        raise InputError(f"cannot open {path} ({error.strerror}): check the path") from error
+    if pipe.isatty():
+        pipe.close()
+        raise InputError(f"{path} is a terminal: join it to a program with |, or name a file")
+    return pipe
+
+
+def write_all(pipe: io.FileIO, data: bytes, name: str) -> None:
+    rest = memoryview(data)
+    with naming_failures(name):
+        while rest:
+            rest = rest[os.write(pipe.fileno(), rest) :]
+
+
+@contextmanager
+def naming_failures(name: Path | str) -> Iterator[None]:
+    try:
+        yield
+    except WriteError:
+        raise
+    except OSError as error:
+        cure = "the program that reads it has stopped" if error.errno == errno.EPIPE else _NO_ROOM
+        raise WriteError(f"cannot write {name} ({error.strerror or error}): {cure}") from error
 
 
 def check_distinct(*paths: Path | None) -> None:
     """Refuse a command that would write over a file that it reads, or write one file twice."""
     seen = set()
     for path in filter(None, paths):
-        if (real := os.path.realpath(path)) in seen:
+        if not is_pipe(path) and os.path.realpath(path) in seen:
             raise InputError(
                 f"{path} would be written over by this command itself: use another name"
             )
-        seen.add(real)
+        seen.add(os.path.realpath(path))
 
 
 @contextmanager
 def atomic_path(path: Path) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` only if the block finishes."""
-    scratch = path.with_name(f".{uuid.uuid4().hex[:12]}.partial{path.suffix}")
+    real = Path(os.path.realpath(path))  # a link stays a link
+    scratch = real.with_name(f".{uuid.uuid4().hex[:12]}.partial{path.suffix}")
     try:
-        yield scratch
-        with scratch.open("rb+") as written:
-            os.fsync(written.fileno())
-        scratch.replace(path)
+        with naming_failures(path):
+            yield scratch
+            with uninterrupted():
+                with scratch.open("rb+") as written:
+                    os.fsync(written.fileno())
+                scratch.replace(real)
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
 
 
 def write_text(path: Path, text: str) -> None:
