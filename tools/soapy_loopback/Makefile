@@ -1,6 +1,6 @@
 # Builds the module into BUILD; point SOAPY_SDR_PLUGIN_PATH there.
 BUILD ?= build
 
-$(BUILD)/libtxsimLoopback.so: loopback.cpp
+$(BUILD)/libtxsimLoopback.so: loopback.cpp $(wildcard *.hpp)
 	mkdir -p $(BUILD)
-	$(CXX) -std=c++17 -O1 -Wall -Wextra -shared -fPIC $< -o $@ -lSoapySDR
+	$(CXX) -std=c++17 -O2 -Wall -Wextra -shared -fPIC $< -o $@ -lSoapySDR
