@@ -19,7 +19,7 @@ def windowed_sinc(offsets: Floats, cutoff: float, half_span: float, beta: float)
     return np.asarray(2 * cutoff * np.sinc(2 * cutoff * offsets) * window)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def polyphase_taps(cutoff: float, half_span: int, beta: float, phases: int) -> Taps:
     """Row p serves an instant p/phases after a sample. The arguments count in samples."""
     offsets = np.arange(1 - half_span, half_span + 1) - np.arange(phases + 1)[:, None] / phases

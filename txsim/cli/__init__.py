@@ -3,11 +3,13 @@
 import importlib
 import signal
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
 import click
 
+from txsim._interrupts import STOP_SIGNALS
 from txsim._version import __version__
 from txsim.errors import InputError, TxsimError
 
@@ -19,7 +21,7 @@ _COMMANDS = {
     "bound": "Compute a scheme's power factor gamma and its rate bound.",
     "encode": "Write switching times and their filtered samples to a file.",
     "optimize": "Fit the table of a causal encoder.",
-    "transmit": "Send frames to a recording, a ZeroMQ socket or a radio.",
+    "transmit": "Send frames to a recording, a pipe, a ZeroMQ socket or a radio.",
     "receive": "Find frames in a stream of samples, and measure their rate.",
     "loopback": "Transmit and receive at once, through a real or a virtual radio.",
     "rates": "List the modem's rates, or measure their error rates.",
@@ -30,6 +32,7 @@ _COMMANDS = {
 }
 
 _INTERRUPTED = 130
+_TIDYING_SECONDS = 5.0
 
 
 class _LazyGroup(click.Group):
@@ -83,13 +86,24 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 @contextmanager
 def _interrupt_on_termination() -> Iterator[None]:
-    """A kill or a dropped terminal must stop a radio and keep results, just as Ctrl-C does."""
-    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    """A kill or a dropped terminal must stop a radio and keep results, just as Ctrl-C does.
+
+    Further signals are ignored for a while: they would cut short the keeping.
+    """
+    ignored_until = 0.0
+
+    def interrupt(number: int, frame: object) -> None:
+        nonlocal ignored_until
+        if time.monotonic() > ignored_until:
+            ignored_until = time.monotonic() + _TIDYING_SECONDS
+            raise KeyboardInterrupt
+
     with ExitStack() as stack:
-        for number in numbers if threading.current_thread() is threading.main_thread() else ():
-            if signal.getsignal(number) == signal.SIG_DFL:  # so that nohup keeps its meaning
-                signal.signal(number, signal.default_int_handler)
-                stack.callback(signal.signal, number, signal.SIG_DFL)
+        for number in STOP_SIGNALS if threading.current_thread() is threading.main_thread() else ():
+            # Only the usual handlers are replaced, so that nohup keeps its meaning.
+            if (usual := signal.getsignal(number)) in (signal.SIG_DFL, signal.default_int_handler):
+                signal.signal(number, interrupt)
+                stack.callback(signal.signal, number, usual)
         yield
 
 

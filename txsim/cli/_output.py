@@ -1,23 +1,59 @@
 """What every command prints: results on standard output, the rest on standard error."""
 
 import json
+import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 
 import click
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+from txsim._files import prepare_file
+from txsim.errors import InputError
 
 _LOG_SECONDS = 5.0
 
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else, on stdout."
 )
+no_clobber_option = click.option(
+    "--no-clobber", is_flag=True, help="Refuse to replace a file that exists."
+)
+
+
+def claim_outputs(paths: Iterable[Path | None], no_clobber: bool) -> None:
+    """Prove that the command can write these files. When it ends, it names those it replaced."""
+    files = [path for path in paths if path is not None]
+    for path in files:
+        if no_clobber and os.path.lexists(path):
+            raise InputError(f"{path} exists, and --no-clobber keeps it: choose another name")
+        prepare_file(path)
+    before = {path: _identity(path) for path in files if path.exists()}
+
+    @click.get_current_context().call_on_close
+    def name_the_replaced() -> None:
+        if replaced := [p for p in before if p.exists() and _identity(p) != before[p]]:
+            note(f"Replaced the existing {', '.join(map(str, replaced))}.")
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_ino, status.st_mtime_ns
 
 
 def print_json(document: Mapping[str, object]) -> None:
-    click.echo(json.dumps(document, indent=2, allow_nan=False))
+    report(document)
+
+
+def report(result: Mapping[str, object] | str, aside: bool = False) -> None:
+    """Text, or one JSON object. `aside` is for when standard output carries data."""
+    if not isinstance(result, str):
+        result = json.dumps(result, indent=2, allow_nan=False)
+    if result:
+        click.echo(result, err=aside)
 
 
 def note(message: str) -> None:

@@ -2,31 +2,64 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from txsim._files import prepare_file
-from txsim.cli._output import note, status_line
+from txsim._files import check_distinct, is_pipe, is_standard_stream
+from txsim.cli._output import claim_outputs, note, status_line
+from txsim.cli._progress import Countdown
 from txsim.errors import InputError
 
 if TYPE_CHECKING:
+    from txsim.report.live import LiveView
     from txsim.streaming import Receiver, Reception
 
 _STATUS_SECONDS = 0.25
 
 
-def prepare_outputs(options: Mapping[str, Any]) -> None:
-    if options["figure"] and options["figure"].suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"cannot draw to {options['figure']}: end its name in .png, .pdf or .svg")
-    for path in filter(None, (options["figure"], options["payload_out"])):
-        prepare_file(path)
+def claim_results(
+    options: Mapping[str, Any], records: Sequence[Path | None], read: Sequence[Path | None]
+) -> None:
+    """Check every file that will be written, against those in `read` too."""
+    from txsim.transports.recorder import recording_path
+    from txsim.transports.sigmf import pair_of
+
+    figure, payload = options["figure"], options["payload_out"]
+    if figure and figure.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"cannot draw to {figure}: end its name in .png, .pdf or .svg")
+    if options["record"] and is_pipe(options["record"]):
+        raise InputError("a SigMF recording is two files, and cannot go to a pipe: name a file")
+    written = [figure, None if payload and is_pipe(payload) else payload]
+    written += [path for record in records if record for path in pair_of(recording_path(record))]
+    check_distinct(*read, *written)
+    claim_outputs(written, options["no_clobber"])
+
+
+def is_aside(options: Mapping[str, Any]) -> bool:
+    """Whether the report must make way on standard output."""
+    return bool(options["payload_out"]) and is_standard_stream(options["payload_out"])
 
 
 @contextmanager
-def live_status(receiver: "Receiver") -> Iterator[Callable[[], None]]:
-    """Yield a callback that keeps one line on standard error up to date."""
-    due = 0.0
+def live_view(wanted: bool) -> Iterator["LiveView | None"]:
+    if not wanted:
+        yield None
+        return
+    from txsim.report.live import LiveView
+
+    view = LiveView()
+    try:
+        yield view
+    finally:
+        view.finish()
+
+
+@contextmanager
+def live_status(receiver: "Receiver", view: "LiveView | None") -> Iterator[Callable[[], None]]:
+    """Yield a callback that keeps one line on standard error, and the window, up to date."""
+    due, countdown = 0.0, Countdown()
     with status_line() as show:
 
         def update() -> None:
@@ -36,9 +69,17 @@ def live_status(receiver: "Receiver") -> Iterator[Callable[[], None]]:
             due, r = time.monotonic() + _STATUS_SECONDS, receiver.summary()
             text = f"{r.samples / 1e6:.1f} MS, {r.frames} frames, {r.frames_lost} lost"
             text += "" if r.snr_db is None else f", SNR {r.snr_db:.1f} dB"
-            show(text + ("" if r.mi_lower is None else f", {r.mi_lower:.3f} bits per sample"))
+            text += "" if r.mi_lower is None else f", {r.mi_lower:.3f} bits per sample"
+            done, total = receiver.progress
+            show(text + (f"; {countdown.text(done, total)}" if total else ""))
+            if view is not None:
+                view.show(receiver)
 
-        yield update
+        try:
+            yield update
+        finally:
+            if view is not None:
+                view.show(receiver)
 
 
 def keep_results(
@@ -55,10 +96,12 @@ def keep_results(
         kept = save_payload(path, data, report) if path else None
         if not report.whole:
             faults.append(damage_text(report) + (f"; what came is in {kept}" if kept else ""))
-        elif kept:
+        elif kept and not is_pipe(kept):
             note(f"Wrote {kept}.")
     elif path or options.get("payload"):
         faults.append("no payload frame came, so every byte is missing and nothing was written")
+    if receiver.recording:
+        note(f"Recorded the capture: `txsim receive --from {receiver.recording}` replays it.")
     if options["figure"]:
         from txsim.report.capture_figure import capture_figure
         from txsim.report.style import save_figure

@@ -6,16 +6,27 @@ from txsim.cli._output import json_option, print_json
 
 
 @click.command("doctor")
+@click.option("--device", metavar="soapy:ARGS", help="List this radio's sample rates and gains.")
 @click.option("--find-radios", is_flag=True, help="Also ask SoapySDR's drivers for their devices.")
 @json_option
-def command(find_radios: bool, as_json: bool) -> None:
+def command(device: str | None, find_radios: bool, as_json: bool) -> None:
     """Say what is installed, and how to get the rest."""
+    from txsim.report.radios import offer_text
     from txsim.report.tables import format_table
+    from txsim.transports.addresses import soapy_arguments
     from txsim.transports.environment import examine
+    from txsim.transports.soapy.offers import describe
 
+    offers = []
+    if device is not None:
+        arguments = soapy_arguments(device)
+        if not (arguments or "").partition("=")[2]:
+            raise click.UsageError(f"{device!r} names no radio: give soapy:driver=NAME.")
+        offers = describe(arguments or "")
     findings = examine(find_radios)
     if as_json:
-        print_json({"checks": [asdict(finding) for finding in findings]})
+        print_json({"checks": list(map(asdict, findings)), "offers": list(map(asdict, offers))})
         return
     rows = [[f.name, "yes" if f.found else "NO", f.needed_for, f.detail] for f in findings]
-    click.echo(format_table(["", "found", "needed for", "version, or what to do"], rows, left=4))
+    table = format_table(["", "found", "needed for", "version, or what to do"], rows, left=4)
+    click.echo("\n\n".join([table, *map(offer_text, offers)]))

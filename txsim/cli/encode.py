@@ -4,10 +4,9 @@ from typing import Any
 import click
 
 from txsim._checks import check_count
-from txsim._files import prepare_file
 from txsim._parameters import read_count
 from txsim.cli._options import PATH, link_options, link_parameters
-from txsim.cli._output import json_option, print_json
+from txsim.cli._output import claim_outputs, json_option, no_clobber_option, print_json
 
 _MAX_EDGES = 50_000_000  # the file is built in memory
 
@@ -16,8 +15,9 @@ _MAX_EDGES = 50_000_000  # the file is built in memory
 @link_options("scheme")
 @click.option("--blocks", metavar="N", help="Blocks to encode (default 16).")
 @click.option("--out", type=PATH, default="txsim-out/blocks.npz", help="The .npz file to write.")
+@no_clobber_option
 @json_option
-def command(out: Path, as_json: bool, **options: Any) -> None:
+def command(out: Path, no_clobber: bool, as_json: bool, **options: Any) -> None:
     """Write switching times, and their filtered samples with ideal edges and no noise."""
     from txsim.config import LinkConfig
     from txsim.randomness import uniform_blocks
@@ -29,7 +29,7 @@ def command(out: Path, as_json: bool, **options: Any) -> None:
     encoder = config.make_encoder()
     length = encoder.block_length
     check_count(f"blocks (at block_length {length})", blocks, 1, _MAX_EDGES // length)
-    prepare_file(out)
+    claim_outputs([out], no_clobber)
     write_blocks(out, encoder, encoder.encode(uniform_blocks(config.seed, blocks, length)))
     if as_json:
         identity = {"scheme": encoder.name, "block_length": length, "seed": config.seed}

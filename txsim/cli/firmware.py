@@ -8,7 +8,7 @@ import click
 from txsim._checks import check_count
 from txsim._files import prepare_folder, write_text
 from txsim.cli._options import PATH
-from txsim.cli._output import json_option, print_json
+from txsim.cli._output import claim_outputs, json_option, no_clobber_option, print_json
 from txsim.errors import RunError
 
 _MAX_VECTOR_CYCLES = 10_000_000
@@ -36,6 +36,7 @@ _MAX_VECTOR_CYCLES = 10_000_000
 )
 @click.option("--edges", type=int, default=2000, show_default=True, help="In the test vectors.")
 @click.option("--out", type=PATH, default="txsim-out/firmware", help="The folder to write.")
+@no_clobber_option
 @json_option
 def command(
     scheme: str | None,
@@ -43,6 +44,7 @@ def command(
     source: str,
     edges: int,
     out: Path,
+    no_clobber: bool,
     as_json: bool,
     **sizes: Any,
 ) -> None:
@@ -69,6 +71,7 @@ def command(
     prepare_folder(out)
 
     files = design_files(design, edges)
+    claim_outputs([out / name for name in files], no_clobber)
     for name, text in files.items():
         write_text(out / name, text)
     if as_json:

@@ -1,17 +1,22 @@
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from txsim._checks import check_number
-from txsim._files import check_distinct
 from txsim._parameters import read_decibel_list
 from txsim.cli import _radio, _radio_results
 from txsim.cli._options import threads_option
-from txsim.cli._output import json_option, print_json
+from txsim.cli._output import json_option, note, report
 from txsim.errors import InputError, RunError
 
+if TYPE_CHECKING:
+    from txsim.streaming import Transmitter
+    from txsim.transports import RadioSettings
+
 _VIRTUAL_SNR_DB = 30.0
+_RECEIVERS_OWN = ("gain", "antenna", "channel", "sample_rate", "stream_args")
 
 
 @click.command("loopback")
@@ -25,6 +30,8 @@ _VIRTUAL_SNR_DB = 30.0
 @click.option("--rx-gain", type=float, help="The receiver's gain in dB; --gain is the sender's.")
 @click.option("--rx-antenna", metavar="NAME", help="The receiver's port.")
 @click.option("--rx-channel", type=int, default=0, help="The receiver's channel (default 0).")
+@click.option("--rx-sample-rate", metavar="HZ", help="Default: the sender's, or the next on offer.")
+@click.option("--rx-stream-args", metavar="KEY=VALUE,...", help="For the receiver's stream.")
 @threads_option
 @json_option
 def command(device: str, min_rate: float | None, as_json: bool, **options: Any) -> None:
@@ -32,6 +39,7 @@ def command(device: str, min_rate: float | None, as_json: bool, **options: Any) 
 
     Put an attenuator between a real transmitter and its receiver; docs/radio.md says how much.
     """
+    from txsim.report.radios import settings_text
     from txsim.report.reception import reception_text
     from txsim.streaming import Receiver, Reception, loopback
 
@@ -43,48 +51,80 @@ def command(device: str, min_rate: float | None, as_json: bool, **options: Any) 
         check_number("min_rate", min_rate, 0.0, 1000.0)
     if options["payload_out"] and not options["payload"]:
         raise InputError("--payload-out needs a file to carry: give --payload")
-    check_distinct(options["payload"], options["payload_out"], options["figure"])
-    first = _radio.make_transmitter(options, None)
-    transmitters = [replace(first, modulator=replace(first.modulator, snr_db=s)) for s in snrs]
-    settings = _radio.transport_options(options)
-    receiving = {name: options[f"rx_{name}"] for name in ("gain", "antenna", "channel")}
+    transmitters = _transmitters(options, snrs)
+    settings = _radio.transport_options(options | {"agc": False})
+    receiving = {name: options[f"rx_{name}"] for name in _RECEIVERS_OWN}
     receive_settings = _radio.transport_options(options | receiving)
-    _radio_results.prepare_outputs(options)
-    table = getattr(getattr(first.content, "encoder", None), "table", None)
+    records = _record_names(options["record"], snrs)
+    _radio_results.claim_results(options, records, read=[options["payload"]])
+    table = getattr(getattr(transmitters[0].content, "encoder", None), "table", None)
+
+    def announce(radios: tuple["RadioSettings", ...]) -> None:
+        for radio in () if receptions else radios:
+            note(f"{settings_text(radio)}.")
 
     receptions: list[Reception] = []
     try:
-        for transmitter in transmitters:
-            receiver = Receiver(table=table, from_start=True, threads=options["threads"])
-            reception = None
-            try:
-                with _radio_results.live_status(receiver) as update:
-                    reception = loopback(
-                        transmitter,
-                        receiver,
-                        device,
-                        settings,
-                        receive_device=options["rx_device"],
-                        receive_options=receive_settings,
-                        after_chunk=update,
-                    )
-            finally:
-                if reception or receiver.summary().frames:
-                    reception = reception or receiver.summary()
-                    receptions.append(_radio_results.keep_results(receiver, reception, options))
+        with _radio_results.live_view(options["live"]) as view:
+            for transmitter, record in zip(transmitters, records, strict=True):
+                receiver = Receiver(
+                    table=table, from_start=True, threads=options["threads"], record=record
+                )
+                reception = None
+                try:
+                    with _radio_results.live_status(receiver, view) as update:
+                        reception = loopback(
+                            transmitter,
+                            receiver,
+                            device,
+                            settings,
+                            receive_device=options["rx_device"],
+                            receive_options=receive_settings,
+                            after_chunk=update,
+                            before_start=announce,
+                        )
+                finally:
+                    if reception or receiver.summary().frames or receiver.recording:
+                        reception = reception or receiver.summary()
+                        receptions.append(_radio_results.keep_results(receiver, reception, options))
     finally:
-        if receptions and as_json:
+        if receptions:
             points = [reception.to_mapping() for reception in receptions]
-            print_json({**points[-1], "points": points})
-        elif receptions:
-            click.echo("\n\n".join(map(reception_text, receptions)))
+            text = "\n\n".join(map(reception_text, receptions))
+            document = {**points[-1], "points": points}
+            report(document if as_json else text, _radio_results.is_aside(options))
 
     faults = [fault for reception in receptions for fault in reception.faults]
     for reception in receptions if min_rate is not None else ():
         rate = reception.payload.delivered_rate if reception.payload else reception.mi_lower or 0.0
-        # A lost frame carried nothing.
-        rate *= reception.frames / max(reception.frames + reception.frames_lost, 1)
+        # A frame that was lost without being scored carried nothing.
+        counted = max(reception.frames, reception.frames_scored)
+        rate *= counted / max(reception.frames + reception.frames_lost, 1)
         if min_rate is not None and rate < min_rate:
             faults.append(f"the rate is {rate:.3f} bits per sample, below --min-rate {min_rate:g}")
     if faults:
         raise RunError("; ".join(dict.fromkeys(faults)))
+
+
+def _transmitters(options: dict[str, Any], snrs: tuple[float | None, ...]) -> list["Transmitter"]:
+    """One for each SNR. A file is read once, and goes at the rate that suits each."""
+    from txsim.modem import PayloadFrames
+
+    first, transmitters = _radio.make_transmitter(options, None), []
+    for snr_db in snrs:
+        content, modulator = first.content, replace(first.modulator, snr_db=snr_db)
+        if isinstance(content, PayloadFrames):
+            rate = _radio.payload_rate(options, snr_db, modulator.front_end.distortion)
+            content = replace(content, rate=rate)
+        transmitters.append(replace(first, content=content, modulator=modulator))
+    return transmitters
+
+
+def _record_names(record: Path | None, snrs: tuple[float | None, ...]) -> list[Path | None]:
+    """A sweep keeps one recording for each SNR."""
+    from txsim.transports.recorder import recording_path
+
+    if record is None or len(snrs) == 1:
+        return [record] * len(snrs)
+    path = recording_path(record)
+    return [path.with_stem(f"{path.stem}-{snr_db:g}dB") for snr_db in snrs]

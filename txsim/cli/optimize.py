@@ -4,11 +4,16 @@ from typing import Any
 
 import click
 
-from txsim._files import prepare_file
 from txsim._parameters import read_parameters
 from txsim._units import parse_quantity
 from txsim.cli._options import PATH, threads_option
-from txsim.cli._output import json_option, print_json, progress_bar
+from txsim.cli._output import (
+    claim_outputs,
+    json_option,
+    no_clobber_option,
+    print_json,
+    progress_bar,
+)
 from txsim.errors import InputError
 
 _CHECK_LENGTH = 4000
@@ -35,9 +40,15 @@ _USUAL_STEPS = 100  # only paces the progress bar
 @click.option("--seed", type=int, default=0, show_default=True)
 @click.option("--out", type=PATH, help="The table to write (default txsim-out/SCHEME.json).")
 @threads_option
+@no_clobber_option
 @json_option
 def command(
-    scheme: str, out: Path | None, threads: int | None, as_json: bool, **options: Any
+    scheme: str,
+    out: Path | None,
+    threads: int | None,
+    no_clobber: bool,
+    as_json: bool,
+    **options: Any,
 ) -> None:
     """Fit the table of a causal encoder. The defaults make the tables that ship."""
     from txsim.encoders import make_encoder, optimize_memory, optimize_sequential
@@ -46,7 +57,7 @@ def command(
 
     settings = _settings(scheme, options)
     out = out or Path("txsim-out") / f"{scheme}.json"
-    prepare_file(out)
+    claim_outputs([out], no_clobber)
     optimizer = optimize_memory if scheme == "memory" else optimize_sequential
     with progress_bar() as show:
 

@@ -5,10 +5,17 @@ from typing import Any
 import click
 
 from txsim._checks import check_number
-from txsim._files import prepare_file, write_json
+from txsim._files import write_json
 from txsim._parameters import read_decibel_list
 from txsim.cli._options import PATH, SEED, threads_option
-from txsim.cli._output import json_option, note, print_json, progress_bar
+from txsim.cli._output import (
+    claim_outputs,
+    json_option,
+    no_clobber_option,
+    note,
+    print_json,
+    progress_bar,
+)
 from txsim.errors import InputError
 
 _COUNT = click.IntRange(1, 10**8)
@@ -25,8 +32,11 @@ _AROUND_THRESHOLD_DB = (-0.3, -0.2, -0.1, 0.0, 0.1)
 @click.option("--seed", type=SEED, default=1, help="Default 1; the thresholds were found with 0.")
 @click.option("--out", type=PATH, default="txsim-out", help="Folder for rates.json and rates.png.")
 @threads_option
+@no_clobber_option
 @json_option
-def command(measure: str | None, snr_db: str | None, out: Path, as_json: bool, **run: Any) -> None:
+def command(
+    measure: str | None, snr_db: str | None, out: Path, no_clobber: bool, as_json: bool, **run: Any
+) -> None:
     """List the modem's rates, or measure their frame and bit error rates."""
     from txsim.channel.awgn import MAX_SNR_DB, MIN_SNR_DB
     from txsim.modem import ladder, measure_error_rates, rate_named
@@ -48,8 +58,7 @@ def command(measure: str | None, snr_db: str | None, out: Path, as_json: bool, *
         for rate in map(rate_named, measure.split(","))
         for snr in snrs or [round(rate.threshold_db + step, 2) for step in _AROUND_THRESHOLD_DB]
     ]
-    for name in ("rates.json", "rates.png"):
-        prepare_file(out / name)
+    claim_outputs([out / "rates.json", out / "rates.png"], no_clobber)
     points = []
     try:
         with progress_bar() as show:

@@ -3,57 +3,66 @@ from typing import Any
 
 import click
 
-from txsim._files import check_distinct
 from txsim.cli import _radio, _radio_results
 from txsim.cli._options import PATH, threads_option
-from txsim.cli._output import json_option, note, print_json
+from txsim.cli._output import json_option, note, report
 from txsim.errors import RunError
 
 
 @click.command("receive")
-@click.option("--from", "origin", required=True, help="A file, tcp://127.0.0.1:PORT or soapy:ARGS.")
+@click.option("--from", "origin", required=True, help=_radio.ADDRESS_HELP)
 @click.option("--frames", type=int, help="Stop after this many frames.")
 @click.option("--table", type=PATH, help="The sender's table, if it was not the shipped one.")
 @_radio.result_options
 @_radio.radio_options
 @_radio.stream_options
-@click.option("--zmq-socket", type=click.Choice(["pull", "sub"], case_sensitive=False))
+@click.option("--skip-bytes", type=int, default=0, help="Pass over another program's header.")
+@click.option("--zmq-socket", type=click.Choice(["pull", "sub", "req"], case_sensitive=False))
 @threads_option
 @json_option
 def command(origin: str, table: Path | None, as_json: bool, **options: Any) -> None:
-    """Find frames in a recording, a ZeroMQ stream or a radio's samples, and measure their rate.
+    """Find frames in a recording, a pipe, a ZeroMQ stream or a radio, and measure their rate.
 
     Ctrl-C reports the frames received so far.
     """
     from txsim.report import read_table
+    from txsim.report.radios import settings_text
     from txsim.report.reception import reception_text
     from txsim.streaming import Receiver
-    from txsim.streaming.warm_up import warm_up
+    from txsim.streaming.warm_up import any_content, warm_up
     from txsim.transports import open_source
-    from txsim.transports.addresses import files_of, is_file
+    from txsim.transports.addresses import files_of, is_zeromq
 
     receiver = Receiver(
         table=read_table(table) if table else None,
         max_frames=options["frames"],
         threads=options["threads"],
+        record=options["record"],
     )
     settings, payload_out = _radio.transport_options(options), options["payload_out"]
-    check_distinct(table, *files_of(origin), payload_out, options["figure"])
+    _radio_results.claim_results(options, [options["record"]], read=[table, *files_of(origin)])
     _radio.warn_of_unused(origin, options)
-    _radio_results.prepare_outputs(options)
-    with open_source(origin, settings) as source:
+
+    def get_ready() -> None:
+        note("Preparing to receive; the first time, this takes up to a minute.")
+        warm_up(any_content())
+
+    with (
+        _radio_results.live_view(options["live"]) as view,
+        open_source(origin, settings, get_ready) as source,
+    ):
         try:
-            if not is_file(origin):
-                warm_up(payload=payload_out is not None)
-            with _radio_results.live_status(receiver) as update:
+            if is_zeromq(origin):
+                warm_up(any_content()[:1] + any_content()[-1:] * bool(payload_out))
+            if source.settings:
+                note(f"{settings_text(source.settings)}. Listening.")
+            with _radio_results.live_status(receiver, view) as update:
                 receiver.run(source, update)
         finally:
             source.close()
             reception = _radio_results.keep_results(receiver, receiver.summary(), options)
-            if as_json:
-                print_json(reception.to_mapping())
-            elif reception.frames:
-                click.echo(reception_text(reception))
+            text = reception_text(reception) if reception.frames else ""
+            report(reception.to_mapping() if as_json else text, _radio_results.is_aside(options))
     if reception.payload and reception.payload.whole and not payload_out:
         note("The frames carry a file: --payload-out FILE keeps it.")
     if reception.faults:

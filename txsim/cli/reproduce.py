@@ -2,9 +2,16 @@ from pathlib import Path
 
 import click
 
-from txsim._files import prepare_folder, write_json
+from txsim._files import write_json
 from txsim.cli._options import PATH, SEED, threads_option
-from txsim.cli._output import json_option, note, print_json, progress_bar
+from txsim.cli._output import (
+    claim_outputs,
+    json_option,
+    no_clobber_option,
+    note,
+    print_json,
+    progress_bar,
+)
 from txsim.errors import RunError
 
 
@@ -13,14 +20,17 @@ from txsim.errors import RunError
 @click.option("--seed", type=SEED, default=0)
 @click.option("--out", type=PATH, default="txsim-out/paper", help="The folder to write.")
 @threads_option
+@no_clobber_option
 @json_option
-def command(quick: bool, seed: int, out: Path, threads: int | None, as_json: bool) -> None:
+def command(
+    quick: bool, seed: int, out: Path, threads: int | None, no_clobber: bool, as_json: bool
+) -> None:
     """Recompute the paper and draw its figures. Exits 1 if a claim does not hold."""
     from txsim.report import paper
     from txsim.report.style import save_figure
     from txsim.reproduce import reproduce
 
-    prepare_folder(out)
+    claim_outputs([out / name for name in ("reproduce.json", *paper.FIGURES)], no_clobber)
     with progress_bar() as show:
         found = reproduce(seed=seed, quick=quick, threads=threads, progress=show)
     document = paper.reproduction_mapping(found) | {"seed": seed, "quick": quick}

@@ -3,9 +3,16 @@ from typing import Any
 
 import click
 
-from txsim._files import prepare_file
 from txsim.cli._options import PATH, link_config, link_options, threads_option
-from txsim.cli._output import json_option, note, print_json, progress_bar, warn_of_missed_targets
+from txsim.cli._output import (
+    claim_outputs,
+    json_option,
+    no_clobber_option,
+    note,
+    print_json,
+    progress_bar,
+    warn_of_missed_targets,
+)
 
 
 @click.command("run")
@@ -13,8 +20,11 @@ from txsim.cli._output import json_option, note, print_json, progress_bar, warn_
 @click.option("--out", type=PATH, default="txsim-out", help="Folder for run.json and run.png.")
 @click.option("--no-figure", is_flag=True, help="Do not draw run.png.")
 @threads_option
+@no_clobber_option
 @json_option
-def command(out: Path, no_figure: bool, threads: int | None, as_json: bool, **options: Any) -> None:
+def command(
+    out: Path, no_figure: bool, threads: int | None, no_clobber: bool, as_json: bool, **options: Any
+) -> None:
     """Measure the rate of a simulated link, beside the analytical bound.
 
     Times are in Nyquist intervals unless they carry a unit. Ctrl-C keeps the finished points.
@@ -25,8 +35,7 @@ def command(out: Path, no_figure: bool, threads: int | None, as_json: bool, **op
 
     link = Link(link_config(options), threads)
     paths = [out / "run.json"] + ([] if no_figure else [out / "run.png"])
-    for path in paths:
-        prepare_file(path)
+    claim_outputs(paths, no_clobber)
 
     result = None
     try:

@@ -1,207 +1,195 @@
 """Finds the frames in an IQ stream, and gives each back synchronised and equalised."""
 
+import math
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from txsim._arrays import Complexes, Samples
+from txsim._arrays import Samples
 from txsim.errors import InputError
-from txsim.modem import frame
+from txsim.modem import _locking, frame
 from txsim.modem import header as frame_header
+from txsim.modem._locking import TRAINING_AT, Lock, Opening
+from txsim.modem._window import Window
 from txsim.modem.header import Header
 from txsim.modem.payload import payload_rate
 from txsim.modem.probe import probe_period
 from txsim.modem.rates import BLOCK_LENGTH
 from txsim.receiver import acquisition
 from txsim.receiver import synchronisation as sync
-from txsim.receiver.acquisition import Sighting
+from txsim.receiver.acquisition import LineSearch, Sighting
 from txsim.receiver.equaliser import Equalised, Equaliser
+from txsim.receiver.gain import GainFollower, GainSteps
 
-_RATES = frame.IMAGE_RATES + frame.BINARY_RATES
-_SEARCH_SAMPLES = 1 << 14
-_LONGEST_WINDOW = acquisition.WINDOW_INTERVALS * max(_RATES)
-_LOOKBACK_SAMPLES = (frame.PREAMBLE + 32) * max(_RATES)  # a sighting may be at a preamble's end
-_MAX_CLOCK_OFFSET = 300e-6
-_MARGIN = sync.FILTER_HALF_SPAN + 2  # intervals that the filter reads beyond what it returns
-_TRAINING_AT = frame.PREAMBLE + frame.EXTENSION
-# How far past a frame's end the search may have to read before it sees that frame.
-LOOKAHEAD_SAMPLES = _SEARCH_SAMPLES + _LONGEST_WINDOW
+# The search waits for this many new samples, so it may see a frame this long after its end.
+LOOKAHEAD_SAMPLES = 1 << 14
+_MOST_SEARCHED = 1 << 16  # at once: what follows a preamble need not be searched
+_LOOKBACK_INTERVALS = acquisition.REACH_INTERVALS + 64
+_LOOKBACK_SAMPLES = _LOOKBACK_INTERVALS * acquisition.MOST_SAMPLES_PER_INTERVAL
 
 
 @dataclass(frozen=True, eq=False)
 class CapturedFrame:
-    """A frame whose header was read. `blocks` is None if its end was not as it should be."""
+    """A frame whose header was read. `blocks` is None if the stream ended inside it."""
 
     header: Header
     first_sample: float
     intervals: int
-    samples_per_interval: int
+    samples_per_interval: float
     carrier: float  # cycles per sample
-    clock_ppm: float  # how much faster the receiver samples
-    blocks: Equalised | None
+    blocks: Equalised | None = None
+    whole: bool = False  # whether it ended where and as it should; if not, `blocks` is a guess
+    gain_steps: GainSteps = GainSteps()  # noqa: RUF009
 
-
-class _Lock(NamedTuple):
-    """Ties the frame's time to the stream's: its first training period starts at `anchor`."""
-
-    anchor: float
-    rate: int
-    carrier: float
-    stretch: float = 1.0
-
-    def sample_at(self, interval: float) -> float:
-        return self.anchor + (interval - _TRAINING_AT) * self.rate * self.stretch
+    @property
+    def end_sample(self) -> float:
+        return self.first_sample + self.intervals * self.samples_per_interval
 
 
 class Demodulator:
     """Told nothing but the samples. It holds about one frame of them at a time."""
 
     def __init__(self, chunks: Iterable[Samples]) -> None:
-        self._window = _Window(chunks)
+        self._window = Window(chunks)
+        self._searches = [LineSearch(size) for size in acquisition.WINDOW_SIZES]
+        self._sightings: list[Sighting] = []
+        self._searched = 0
+        self._gain = GainFollower()
         self.searching = True  # as opposed to waiting for the rest of a frame that has begun
         self.cut_short = False  # whether the stream ended inside a frame
         self.unreadable_headers = 0
         self.refusal: str | None = None  # why a well-formed header could not be followed
 
     def __iter__(self) -> Iterator[CapturedFrame]:
-        position = 0
-        while len(samples := self._window.read(position, position + LOOKAHEAD_SAMPLES)):
-            resume = position + _SEARCH_SAMPLES
-            for sighting in acquisition.find_preambles(samples, _SEARCH_SAMPLES, _RATES):
-                lock = self._acquire(sighting._replace(position=position + sighting.position))
-                if lock is not None:
-                    resume = max(position + 1, (yield from self._follow(lock)))
-                    break
-            position = resume
-            self._window.forget_before(position - _LOOKBACK_SAMPLES)
+        while (lock := self._search()) is not None:
+            self._skip_to((yield from self._follow(lock)))
 
-    def _follow(self, first: _Lock) -> Generator[CapturedFrame, None, int]:
+    def first_opening(self) -> Opening | None:
+        """The first header that can be read, with no look at the rest of its frame."""
+        while (lock := self._search()) is not None:
+            if opening := _locking.read_opening(self._window, lock, rate_is_known=False):
+                return opening
+            self._skip_to(lock.sample_at(frame.HEADER_AT))
+        return None
+
+    def _search(self) -> Lock | None:
+        """The next training block, or None at the end of the stream."""
+        window = self._window
+        while True:
+            more = window.reaches(self._searched + LOOKAHEAD_SAMPLES)
+            self._searched = min(window.end, self._searched + _MOST_SEARCHED)
+            for search in self._searches:
+                self._sightings += search(window.held(search.position, self._searched))
+            while (sighting := self._next_sighting(at_the_end=not more)) is not None:
+                if (lock := _locking.confirm(window, sighting)) is not None:
+                    return lock
+            if not more:
+                return None
+            waiting = [sighting.position for sighting in self._sightings]
+            oldest = min([*waiting, *(search.position for search in self._searches)])
+            window.forget_before(oldest - _LOOKBACK_SAMPLES)
+
+    def _next_sighting(self, at_the_end: bool) -> Sighting | None:
+        """Of those about the earliest place, the strongest: that is never a mixer's image.
+
+        One whose samples have not all come is left, since waiting could hold up a true one.
+        """
+
+        def reach(sighting: Sighting, intervals: int) -> float:
+            return sighting.position + intervals * sighting.samples_per_interval
+
+        limit = math.inf if at_the_end else self._searched
+        ready = [s for s in self._sightings if reach(s, _locking.CONFIRMATION_INTERVALS) < limit]
+        if not ready:
+            return None
+        first = min(ready)
+        alike = [
+            other
+            for other in self._sightings
+            if first.position <= other.position < reach(first, acquisition.REACH_INTERVALS)
+            and abs(other.samples_per_interval / first.samples_per_interval - 1) < 0.1
+        ]
+        self._sightings.remove(strongest := max(alike, key=lambda sighting: sighting.power))
+        return strongest
+
+    def _skip_to(self, sample: float) -> None:
+        """Search on from `sample`; the search may already be past it."""
+        sample = min(int(sample), self._window.end)
+        self._sightings = [sighting for sighting in self._sightings if sighting.position > sample]
+        self._searched = max(self._searched, sample)
+        for search in self._searches:
+            search.position = max(search.position, sample, self._window.start)
+
+    def _follow(self, first: Lock) -> Generator[CapturedFrame, None, float]:
         """Yield frame after frame while they come on time; return where to search again."""
-        lock: _Lock | None = first
+        lock: Lock | None = first
         while lock is not None:
             # After a gap, the next preamble may be anywhere past this frame's training.
             resume = lock.sample_at(frame.HEADER_AT)
             self.searching = False
-            captured = self._capture(lock)
+            captured = self._capture(lock, rate_is_known=lock is not first)
             self.searching = True
             if captured is None:
                 break
             yield captured
-            if captured.blocks is None:
+            if not captured.whole:
                 break
-            stretch = 1 + captured.clock_ppm * 1e-6
-            resume = captured.first_sample + captured.intervals * lock.rate * stretch
-            self._window.forget_before(int(resume) - _LOOKBACK_SAMPLES)
-            lock = self._acquire(Sighting(resume, lock.rate, captured.carrier))
-        return int(resume)
+            resume, rate = captured.end_sample, captured.samples_per_interval
+            self._window.forget_before(resume - _LOOKBACK_INTERVALS * rate)
+            lock = _locking.align(self._window, Lock.starting_at(resume, rate, captured.carrier))
+        return resume
 
-    def _baseband(self, lock: _Lock, start: float, intervals: int) -> Samples:
-        first, margin = lock.sample_at(start), _MARGIN * lock.rate
-        low = max(int(first) - margin, 0)
-        samples = self._window.read(low, int(lock.sample_at(start + intervals)) + margin)
-        step = lock.rate * lock.stretch / 2
-        return sync.to_baseband(samples, first - low, step, 2 * intervals, lock.rate, lock.carrier)
-
-    def _acquire(self, sighting: Sighting) -> _Lock | None:
-        """Confirm a sighting by the training block that must follow it."""
-        lock = _Lock(sighting.position, sighting.samples_per_interval, sighting.carrier)
-        span = acquisition.WINDOW_INTERVALS + frame.HEADER_AT + 16
-        baseband, offset = sync.remove_carrier(self._baseband(lock, _TRAINING_AT - 8, span))
-        if (found := sync.locate_block(baseband, frame.training_spectrum())) is None:
-            return None
-        anchor = sighting.position + (found / 2 - 8) * lock.rate
-        return _Lock(anchor, lock.rate, lock.carrier + offset / lock.rate)
-
-    def _capture(self, lock: _Lock) -> CapturedFrame | None:
-        baseband, offset = sync.remove_carrier(self._baseband(lock, 0, frame.BLOCKS_AT))
-        lock = lock._replace(carrier=lock.carrier + offset / lock.rate)
-        equaliser = Equaliser.fit(_training_spectra(baseband, 0, 1), frame.training_spectrum())
-        at = frame.HEADER_AT + frame.EXTENSION
-        spectra = sync.block_spectra(baseband, at, frame_header.PERIOD, 0, 1)
-        if (header := frame_header.read_header(equaliser(spectra))) is None:
+    def _capture(self, lock: Lock, rate_is_known: bool) -> CapturedFrame | None:
+        if (opening := _locking.read_opening(self._window, lock, rate_is_known)) is None:
             self.unreadable_headers += self._has_come(lock, frame.BLOCKS_AT)
             return None
+        header, lock, _ = opening
         try:
             period = _period(header)
         except InputError as error:
             self.refusal = str(error)
             return None
-
-        intervals, blocks = frame.frame_intervals(period, header.blocks), None
+        intervals = frame.frame_intervals(period, header.blocks)
         distance = intervals - frame.HEADER_AT  # from one training block to the other
-        if (stretch := self._measure_clock(lock, distance)) is not None:
-            lock = lock._replace(stretch=stretch)
-            baseband, offset = sync.remove_carrier(self._baseband(lock, 0, intervals))
-            lock = lock._replace(carrier=lock.carrier + offset / lock.rate)
-            at, stride = frame.BLOCKS_AT + frame.EXTENSION, frame.slot(period)
-            spectra = sync.block_spectra(baseband, at, period, stride, header.blocks)
-            training = _training_spectra(baseband, distance, 2)
-            opening, closing = training @ frame.training_spectrum().conj()
-            # A gap of a few samples passes for a clock offset, but it also turns the carrier.
-            if abs(closing - opening) < 0.6 * abs(opening):
-                blocks = Equaliser.fit(training, frame.training_spectrum())(spectra)
-        clock_ppm = (lock.stretch - 1) * 1e6
+        closed = _locking.closing_lock(self._window, lock, distance)
+        if not self._has_come(closed or lock, intervals - frame.EXTENSION + 2):
+            return CapturedFrame(header, lock.sample_at(0), intervals, lock.rate, lock.carrier)
+
+        samples, found = _locking.steady_baseband(self._window, closed or lock, 0, intervals)
+        known, steps = frame.training_spectrum(), GainSteps()
+        first, last = _locking.training_spectra(samples, distance, 2) @ known.conj()
+        # A gap of a few samples passes for a clock offset, but it also turns the carrier.
+        whole = closed is not None and abs(np.angle(last * first.conjugate())) < 0.6
+        if whole:
+            training = slice(TRAINING_AT, TRAINING_AT + frame.TRAINING_PERIOD)
+            closing = slice(training.start + distance, training.stop + distance)
+            data = slice(frame.BLOCKS_AT, closing.start - frame.EXTENSION)
+            steps = self._gain.level(samples, training, data, closing)
+        elif closed is not None:
+            samples, found = _locking.steady_baseband(self._window, lock, 0, intervals)
+        copies = _locking.training_spectra(samples, distance, 2 if whole else 1)
+        at, stride = frame.BLOCKS_AT + frame.EXTENSION, frame.slot(period)
+        spectra = sync.block_spectra(samples, at, period, stride, header.blocks)
+        blocks = Equaliser.fit_unspoilt(copies, known)(spectra)
         return CapturedFrame(
-            header, lock.sample_at(0), intervals, lock.rate, lock.carrier, clock_ppm, blocks
+            header, found.sample_at(0), intervals, found.rate, found.carrier, blocks, whole, steps
         )
 
-    def _has_come(self, lock: _Lock, interval: float) -> bool:
+    def _has_come(self, lock: Lock, interval: float) -> bool:
         self.cut_short = not self._window.reaches(int(lock.sample_at(interval)))
         return not self.cut_short
-
-    def _measure_clock(self, lock: _Lock, distance: int) -> float | None:
-        """The stream's samples per nominal sample, from where the closing training block is."""
-        slack = int(_MAX_CLOCK_OFFSET * distance) + 2
-        start = _TRAINING_AT + distance - slack
-        baseband = self._baseband(lock, start, frame.TRAINING_PERIOD + 2 * slack)
-        found = sync.locate_block(baseband, frame.training_spectrum())
-        end = start + (slack if found is None else found / 2) + frame.TRAINING_PERIOD + 2
-        if not self._has_come(lock, end) or found is None:
-            return None
-        return 1 + (found / 2 - slack) / distance
-
-
-def _training_spectra(baseband: Samples, distance: int, copies: int) -> Complexes:
-    return sync.block_spectra(baseband, _TRAINING_AT, frame.TRAINING_PERIOD, distance, copies)
 
 
 def _period(header: Header) -> int:
     """The period of the header's blocks, if they are within what a frame may hold."""
-    if header.version != frame_header.VERSION:
+    is_payload = header.content >= frame_header.PAYLOAD_CONTENT
+    if header.version not in (frame_header.VERSION, *[frame_header.REPAIR_VERSION] * is_payload):
         raise InputError(f"the frames have format version {header.version}: upgrade txsim")
-    if header.content >= frame_header.PAYLOAD_CONTENT:
+    if is_payload:
         payload_rate(header)
         return BLOCK_LENGTH
     period = probe_period(header)
     if period % 2 == 0 or not 0 < header.blocks * frame.slot(period) <= frame.MAX_BODY:
         raise InputError("a frame header gives a size that no frame can have")
     return period
-
-
-class _Window:
-    """The part of the stream that is still wanted, fetched as it is asked for."""
-
-    def __init__(self, chunks: Iterable[Samples]) -> None:
-        self._chunks, self._start = iter(chunks), 0
-        self._samples: Samples = np.zeros(0, np.complex64)
-
-    def reaches(self, stop: int) -> bool:
-        parts, end = [self._samples], self._start + len(self._samples)
-        while end < stop and (chunk := next(self._chunks, None)) is not None:
-            parts.append(chunk)
-            end += len(chunk)
-        if len(parts) > 1:
-            self._samples = np.concatenate(parts, dtype=np.complex64)
-        return end >= stop
-
-    def read(self, start: int, stop: int) -> Samples:
-        """Fewer samples come back at the end of the stream."""
-        assert start >= self._start, "these samples were forgotten"
-        self.reaches(stop)
-        return self._samples[start - self._start : max(stop - self._start, 0)]
-
-    def forget_before(self, start: int) -> None:
-        spent = min(max(start - self._start, 0), len(self._samples))
-        self._samples, self._start = self._samples[spent:], self._start + spent

@@ -40,6 +40,20 @@ def nominal_carrier(samples_per_interval: int) -> float:
     return 0.25 if samples_per_interval in BINARY_RATES else 1 / samples_per_interval
 
 
+def usual_rate(samples_per_interval: float, tolerance: float) -> int | None:
+    """The transmitter's own samples per interval, if the figure is within `tolerance` of one."""
+    rates = IMAGE_RATES + BINARY_RATES
+    return next((rate for rate in rates if abs(samples_per_interval / rate - 1) < tolerance), None)
+
+
+def carrier_cycles(carrier: float, samples_per_interval: float) -> int:
+    """Of the carriers that a transmitter uses, the nearest to `carrier`, in cycles per interval."""
+    used = {round(rate * nominal_carrier(rate)) for rate in IMAGE_RATES + BINARY_RATES}
+    possible = [cycles for cycles in used if cycles < 0.4 * samples_per_interval]
+    choices = [0, *possible, *(-cycles for cycles in possible)]
+    return min(choices, key=lambda cycles: abs(cycles - carrier * samples_per_interval))
+
+
 @cache
 def training_spectrum() -> Complexes:
     """Fourier coefficients −n..n of the training block."""

@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from txsim._arrays import Bytes, Floats
+from txsim._arrays import Bytes, Complexes, Floats
 from txsim.modem.ldpc import LdpcCode, make_code
 from txsim.randomness import Stream, counter_words
 from txsim.receiver.equaliser import Equalised
 from txsim.waveform import Waveform
 
 VERSION = 1
+REPAIR_VERSION = 2  # of a frame of repair words, which a version 1 receiver cannot use
 PERIOD = 769  # 768 code bits as ±1 symbols, and one more to make the period odd
 PAYLOAD_CONTENT = 128  # plus the rate's number
 _LAYOUT = struct.Struct(">BBHH2xQIII")  # then a CRC-32 of these 28 bytes
@@ -32,7 +33,7 @@ class Header(NamedTuple):
     @property
     def transmission(self) -> "Header":
         """What all frames of one transmission share."""
-        return self._replace(number=0, blocks=0)
+        return self._replace(version=VERSION, number=0, blocks=0)
 
 
 def header_waveform(header: Header) -> Waveform:
@@ -42,6 +43,12 @@ def header_waveform(header: Header) -> Waveform:
     return Waveform(
         np.arange(PERIOD, dtype=np.float64)[None], 1.0 - 2.0 * bits[None], PERIOD, cyclic=True
     )
+
+
+def header_spectrum(header: Header) -> Complexes:
+    """Fourier coefficients −n..n of the header's waveform."""
+    spectrum = scipy.fft.rfft(header_waveform(header).levels[0], norm="forward") * _pulse()
+    return np.concatenate([spectrum[:0:-1].conj(), spectrum])
 
 
 def read_header(block: Equalised) -> Header | None:
@@ -56,11 +63,15 @@ def read_header(block: Equalised) -> Header | None:
 
 def _symbol_odds(block: Equalised) -> Floats:
     """Log-odds of each symbol after a linear MMSE equaliser for the rectangular pulse."""
-    frequencies = np.arange(PERIOD // 2 + 1) / PERIOD
-    pulse = np.sinc(frequencies) * np.exp(-1j * np.pi * frequencies)
+    pulse = _pulse()
     total = np.abs(pulse) ** 2 + block.noise_variances
     estimates = scipy.fft.irfft(block.spectrum[0] * pulse.conj() / total, PERIOD, norm="forward")
     return np.asarray(2 * estimates / max((block.noise_variances / total).mean(), 0.1))
+
+
+def _pulse() -> Complexes:
+    frequencies = np.arange(PERIOD // 2 + 1) / PERIOD
+    return np.asarray(np.sinc(frequencies) * np.exp(-1j * np.pi * frequencies))
 
 
 def _code() -> LdpcCode:

@@ -70,6 +70,12 @@ class Modulator:
         return 6 if self.waveform == "image" else self.front_end.oversampling or 0
 
     @property
+    def fewest_samples_per_interval(self) -> float:
+        """What a receiver on the same tuning needs for the band to fit, with a little room."""
+        carrier_cycles = 0.0 if self.baseband else self.rate * frame.nominal_carrier(self.rate)
+        return 2 * carrier_cycles + 1.2
+
+    @property
     def spill_samples(self) -> int:
         return _SPILL * self.rate
 

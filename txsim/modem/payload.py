@@ -1,57 +1,135 @@
 """A file as frames of codewords, and the file again from those that arrive."""
 
 import hashlib
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
+from txsim._arrays import Bytes
+from txsim._checks import check_number
 from txsim._parallel import map_in_order
 from txsim.errors import InputError
+from txsim.modem import erasure
 from txsim.modem.codec import Decoded, decode_word, encode_word
-from txsim.modem.header import PAYLOAD_CONTENT, VERSION, Header
+from txsim.modem.frame import frame_intervals, slot
+from txsim.modem.header import PAYLOAD_CONTENT, REPAIR_VERSION, VERSION, Header
 from txsim.modem.rates import BLOCK_LENGTH, BLOCKS, Rate, ladder, rate_for_snr
 from txsim.receiver.equaliser import Equalised
 from txsim.waveform import Waveform
 
 MAX_PAYLOAD_BYTES = 1 << 28  # both ends hold the file in memory
 WORDS_PER_FRAME = 4
+DEFAULT_REPAIR_PERCENT = 5.0
+_GROUP_WORDS = 2000  # of the file, in one erasure code: making a repair word then keeps up
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """Which codewords a frame holds. Words are numbered four a frame, repair words too."""
+
+    size: int
+    rate: Rate
+
+    @property
+    def data_words(self) -> int:
+        return max(1, -(-self.size // self.rate.payload_bytes))
+
+    @property
+    def data_frames(self) -> int:
+        return -(-self.data_words // WORDS_PER_FRAME)
+
+    @property
+    def groups(self) -> int:
+        """Words go to the groups in turn, so a dropout is shared out evenly."""
+        return -(-self.data_words // _GROUP_WORDS)
+
+    def words_of(self, frame: int) -> range:
+        first, stop = frame * WORDS_PER_FRAME, (frame + 1) * WORDS_PER_FRAME
+        return range(first, min(stop, self.data_words) if frame < self.data_frames else stop)
+
+    def place_of_repair(self, word: int) -> tuple[int, int]:
+        """Its group and its point. Repair words go on where the file's words left off."""
+        point, group = divmod(
+            word - self.data_frames * WORDS_PER_FRAME + self.data_words, self.groups
+        )
+        return group, point
 
 
 @dataclass(frozen=True)
 class PayloadFrames:
-    """The frames that carry `data`. The last codeword is padded with zeros."""
+    """The frames that carry `data`, and then frames of repair words that stand in for lost ones.
+
+    `repair_percent` is rounded up to whole frames. None means 5, or 0 for a file that fits one
+    frame. The file's last codeword is padded with zeros.
+    """
 
     data: bytes = field(repr=False)
     rate: Rate = field(default_factory=rate_for_snr)
+    repair_percent: float | None = 0.0
 
     def __post_init__(self) -> None:
         if len(self.data) > MAX_PAYLOAD_BYTES:
             raise InputError(
                 f"the payload is over the limit of {MAX_PAYLOAD_BYTES} bytes: split it"
             )
+        if self.repair_percent is not None:
+            check_number("repair", self.repair_percent, 0.0, 100.0)
 
     @property
     def frames(self) -> int:
-        return -(-_word_count(len(self.data), self.rate) // WORDS_PER_FRAME)
+        return self._layout.data_frames + self.repair_frames
+
+    @property
+    def repair_frames(self) -> int:
+        layout, percent = self._layout, self.repair_percent
+        if percent is None:
+            percent = DEFAULT_REPAIR_PERCENT if layout.data_frames > 1 else 0.0
+        return math.ceil(layout.data_words * percent / (100 * WORDS_PER_FRAME))
+
+    @property
+    def intervals(self) -> int:
+        """The length of the whole transmission."""
+        words = self._layout.data_words + WORDS_PER_FRAME * self.repair_frames
+        return self.frames * frame_intervals(BLOCK_LENGTH, 0) + words * BLOCKS * slot(BLOCK_LENGTH)
+
+    def bytes_in(self, frames: int) -> int:
+        """How much of the file the first `frames` frames carry."""
+        return min(frames * WORDS_PER_FRAME * self.rate.payload_bytes, len(self.data))
 
     def frame(self, number: int) -> tuple[Header, Waveform]:
-        size, times = self.rate.payload_bytes, []
-        for word in _words_of(number, len(self.data), self.rate):
-            piece = self.data[word * size : (word + 1) * size].ljust(size, b"\0")
-            times.append(encode_word(self.rate, piece, word))
-        content, blocks = PAYLOAD_CONTENT + self.rate.number, BLOCKS * len(times)
+        words = self._layout.words_of(number)
+        times = [encode_word(self.rate, self._word(word).tobytes(), word) for word in words]
         header = Header(
-            VERSION,
-            content,
+            VERSION if number < self._layout.data_frames else REPAIR_VERSION,
+            PAYLOAD_CONTENT + self.rate.number,
             BLOCK_LENGTH,
-            blocks,
+            BLOCKS * len(words),
             self._digest,
             number,
             self.frames,
             len(self.data),
         )
         return header, Waveform.alternating(np.vstack(times), BLOCK_LENGTH, cyclic=True)
+
+    def _word(self, word: int) -> Bytes:
+        if word < self._layout.data_words:
+            return self._data_word(word)
+        group, point = self._layout.place_of_repair(word)
+        members = range(group, self._layout.data_words, self._layout.groups)
+        known = np.stack([self._data_word(member) for member in members])
+        return np.asarray(erasure.interpolate(np.arange(len(known)), known, np.array([point]))[0])
+
+    def _data_word(self, word: int) -> Bytes:
+        size = self.rate.payload_bytes
+        return np.frombuffer(
+            self.data[word * size : (word + 1) * size].ljust(size, b"\0"), np.uint8
+        )
+
+    @property
+    def _layout(self) -> _Layout:
+        return _Layout(len(self.data), self.rate)
 
     @cached_property
     def _digest(self) -> int:
@@ -62,38 +140,32 @@ class PayloadAssembler:
     """Collects one file. Only codewords that pass their CRC go in; the rest stays zero."""
 
     def __init__(self, header: Header) -> None:
-        self.rate = payload_rate(header)
+        self.rate, self.size = payload_rate(header), header.parameter
         self.transmission = header.transmission
-        self._data = np.zeros(header.parameter, np.uint8)
-        self.failed_words, self._whole = 0, False
-        self._have = np.zeros(_word_count(header.parameter, self.rate), np.bool_)
+        self.failed_words = self.repaired_words = 0
+        self._layout, self._whole = _Layout(self.size, self.rate), False
+        self._words = np.zeros((self._layout.data_words, self.rate.payload_bytes), np.uint8)
+        self._have = np.zeros(len(self._words), np.bool_)
+        self._repairs: list[dict[int, Bytes]] = [{} for _ in range(self._layout.groups)]
 
     def add(self, header: Header, received: Equalised, threads: int | None = None) -> int:
         """Decode a frame, and return how many of its codewords were intact."""
-        words, size = _words_of(header.number, len(self._data), self.rate), self.rate.payload_bytes
+        words, intact = self._layout.words_of(header.number), 0
 
         def decode(word: int) -> Decoded:
             spectrum = received.spectrum[(word - words[0]) * BLOCKS :][:BLOCKS]
             return decode_word(self.rate, spectrum, received.noise_variances, word)
 
-        failed_before = self.failed_words
         for word, decoded in zip(words, list(map_in_order(decode, words, threads)), strict=True):
+            intact += decoded.intact
             if decoded.intact and not self._whole:
-                place = self._data[word * size : (word + 1) * size]
-                place[:], self._have[word] = (
-                    np.frombuffer(decoded.payload, np.uint8, len(place)),
-                    True,
-                )
-            self.failed_words += not decoded.intact
-        return len(words) - (self.failed_words - failed_before)
-
-    @property
-    def size(self) -> int:
-        return len(self._data)
+                self._keep(word, np.frombuffer(decoded.payload, np.uint8))
+        self.failed_words += len(words) - intact
+        return intact
 
     @property
     def data(self) -> bytes:
-        return self._data.tobytes()
+        return self._words.ravel()[: self.size].tobytes()
 
     @property
     def missing(self) -> list[tuple[int, int]]:
@@ -106,8 +178,30 @@ class PayloadAssembler:
     def whole(self) -> bool:
         """Nothing is missing, and the file has the hash that the headers gave."""
         if not self._whole and not self.missing:
-            self._whole = _digest(self._data.data) == self.transmission.seed
+            self._whole = _digest(self._words.ravel()[: self.size].data) == self.transmission.seed
         return self._whole
+
+    def _keep(self, word: int, content: Bytes) -> None:
+        groups = self._layout.groups
+        if word < len(self._words):
+            self._words[word], self._have[word], group = content, True, word % groups
+        else:
+            group, point = self._layout.place_of_repair(word)
+            self._repairs[group][point] = content
+        words, have, repairs = (
+            self._words[group::groups],
+            self._have[group::groups],
+            self._repairs[group],
+        )
+        lost = np.flatnonzero(~have)
+        if 0 < len(lost) <= len(repairs):
+            points = np.append(np.flatnonzero(have), list(repairs))
+            words[lost] = erasure.interpolate(
+                points, np.vstack([words[have], *repairs.values()]), lost
+            )
+            have[:], self.repaired_words = True, self.repaired_words + len(lost)
+        if have.all():
+            repairs.clear()
 
 
 def payload_rate(header: Header) -> Rate:
@@ -116,19 +210,15 @@ def payload_rate(header: Header) -> Rate:
         raise InputError(f"the frames use an unknown rate (r{number}): upgrade txsim")
     if header.parameter > MAX_PAYLOAD_BYTES:
         raise InputError(f"the frames announce a file over the limit of {MAX_PAYLOAD_BYTES} bytes")
-    rate = ladder()[number]
-    words = len(_words_of(header.number, header.parameter, rate))
-    if not words or (header.block_length, header.blocks) != (BLOCK_LENGTH, BLOCKS * words):
+    layout = _Layout(header.parameter, ladder()[number])
+    if (
+        header.number >= 2 * layout.data_frames
+        or (header.number >= layout.data_frames) != (header.version == REPAIR_VERSION)
+        or header.block_length != BLOCK_LENGTH
+        or header.blocks != BLOCKS * len(layout.words_of(header.number))
+    ):
         raise InputError("a payload header contradicts itself")
-    return rate
-
-
-def _word_count(size: int, rate: Rate) -> int:
-    return max(1, -(-size // rate.payload_bytes))
-
-
-def _words_of(frame_number: int, size: int, rate: Rate) -> range:
-    return range(_word_count(size, rate))[frame_number * WORDS_PER_FRAME :][:WORDS_PER_FRAME]
+    return layout.rate
 
 
 def _digest(data: bytes | memoryview) -> int:

@@ -2,13 +2,14 @@
 
 import math
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
-from txsim._arrays import Floats
+from txsim._arrays import Floats, Integers
 from txsim._checks import check_count
 from txsim.channel import lowpass
 from txsim.encoders import Encoder, MemoryEncoder, SchemeD, SequentialEncoder, Table, make_encoder
@@ -22,12 +23,20 @@ from txsim.theory.jacobian import periodic_log_jacobian
 from txsim.waveform import Waveform
 
 # Headers carry these numbers: add to the end, and never reorder.
-_SCHEMES = ("cyclic", "a", "b", "d", "sequential", "memory", "optimal")
+SCHEMES = ("cyclic", "a", "b", "d", "sequential", "memory", "optimal")
 _GUARD_STEPS = 1_000_000
 _MAX_OPTIMAL_EDGES = 4096  # per frame; bounds the work that a header can ask of a receiver
-# The share of q(Z|Y) that ignores Y. A wrecked block then scores about zero, not minus thousands.
-_DOUBT = 1e-6
+# q(Z|Y) is a mixture, fixed in advance. One small part ignores Y, so that a wrecked block scores
+# about zero and not minus thousands. Others expect more noise than the training had, in steps.
+_DOUBT, _WORSE = 1e-6, 1e-3
+_STEP, _STEPS = 1.4, 48
 MAX_FRAMES = 2**32 - 1
+
+
+class BlockScores(NamedTuple):
+    terms: Floats  # of the quick bound, in bits per sample
+    errors: Floats  # mean squared
+    residuals: Floats  # what would be left of them with the best gain for each block
 
 
 @dataclass(frozen=True)
@@ -41,9 +50,9 @@ class ProbeFrames:
 
     def __post_init__(self) -> None:
         encoder = self.encoder
-        if encoder.name not in _SCHEMES:
+        if encoder.name not in SCHEMES:
             raise InputError(
-                f"a frame cannot carry scheme {encoder.name!r}: use {', '.join(_SCHEMES)}"
+                f"a frame cannot carry scheme {encoder.name!r}: use {', '.join(SCHEMES)}"
             )
         check_count("seed", self.seed, 0, MAX_SEED)
         check_count("frames", self.frames, 0, MAX_FRAMES)
@@ -79,17 +88,22 @@ class ProbeFrames:
             return self.blocks_per_frame
         return max(2, (1024 if self.encoder.name == "optimal" else 16384) // self.period)
 
+    @property
+    def intervals(self) -> int:
+        """The length of the whole transmission."""
+        return self.frames * frame.frame_intervals(self.period, self.blocks)
+
     def frame(self, number: int) -> tuple[Header, Waveform]:
         encoder = self.encoder
-        content = _SCHEMES.index(encoder.name)
+        content = SCHEMES.index(encoder.name)
         shape = (encoder.block_length, self.blocks)
         header = Header(
             VERSION, content, *shape, self.seed, number, self.frames, _parameter(encoder)
         )
         return header, _periodic(encoder, self._times(number))
 
-    def score(self, number: int, received: Equalised) -> tuple[Floats, Floats]:
-        """Each block's term of the quick bound, in bits per sample, and its mean squared error."""
+    def score(self, number: int, received: Equalised) -> BlockScores:
+        """Compare the blocks of frame `number` with what was sent."""
         encoder, times, length = self.encoder, self._times(number), self.encoder.block_length
         sent = lowpass(_periodic(encoder, times))[:, :length]
         samples = scipy.fft.irfft(received.spectrum, self.period, norm="forward")
@@ -101,12 +115,24 @@ class ProbeFrames:
             log_volume = periodic_log_jacobian(times, self.period) - encoder.log_density(times)
             variances = np.full(length // 2 + 1, variances.mean())
         signal = _signal_model(encoder)
-        model = ChannelModel(
-            signal.gains, 0.0, variances, signal.signal_mean, signal.signal_variances
-        )
-        nats = quick_bound(model, sent, samples, log_volume) * length * math.log(2)
-        guarded = np.logaddexp(nats + math.log1p(-_DOUBT), math.log(_DOUBT))
-        return guarded / (length * math.log(2)), ((samples - sent) ** 2).mean(axis=1)
+
+        def nats(scale: float, blocks: slice | Integers) -> Floats:
+            model = replace(signal, offset=0.0, noise_variances=scale * variances)
+            bits = quick_bound(model, sent[blocks], samples[blocks], log_volume[blocks])
+            return bits * length * math.log(2)
+
+        errors = ((samples - sent) ** 2).mean(axis=1)
+        total = nats(1.0, slice(None)) + math.log1p(-_DOUBT - _WORSE)
+        total = np.logaddexp(total, math.log(_DOUBT))
+        # Leaving out the parts of q that add next to nothing only lowers it.
+        nearest = np.rint(np.log(np.maximum(errors / variances.mean(), 1.0)) / math.log(_STEP))
+        for steps in np.unique(nearest[(nearest > 0) & (nearest <= _STEPS)]):
+            blocks = np.flatnonzero(nearest == steps)
+            part = nats(_STEP**steps, blocks) + math.log(_WORSE / _STEPS)
+            total[blocks] = np.logaddexp(total[blocks], part)
+        crossed, powers = (samples * sent).mean(axis=1), (sent**2).mean(axis=1) + 1e-300
+        residuals = np.maximum(errors - (crossed - powers) ** 2 / powers, 0.0)
+        return BlockScores(total / (length * math.log(2)), errors, residuals)
 
     def _times(self, number: int) -> Floats:
         length, first = self.encoder.block_length, number * self.blocks
@@ -120,9 +146,9 @@ def probe_period(header: Header) -> int:
 
 
 def _scheme(header: Header) -> str:
-    if header.content >= len(_SCHEMES):
+    if header.content >= len(SCHEMES):
         raise InputError(f"the frames carry an unknown scheme ({header.content}): upgrade txsim")
-    return _SCHEMES[header.content]
+    return SCHEMES[header.content]
 
 
 def _period(block_length: int, cyclic: bool) -> int:

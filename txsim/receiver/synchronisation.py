@@ -1,5 +1,7 @@
 """Carrier and timing of a real waveform, at baseband with two samples per Nyquist interval."""
 
+import math
+
 import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
@@ -10,6 +12,8 @@ from txsim.channel.resampling import polyphase_taps, resample
 # The filter at both ends of a radio link: flat to the band edge, 65 dB down from 0.85.
 FILTER_CUTOFF, FILTER_HALF_SPAN, FILTER_BETA = 0.675, 6, 6.5  # in Nyquist intervals
 
+# Filters to an octave of rates, the half span, Kaiser's β, and phases to an interval.
+_EXACT, _ROUGH = (24, FILTER_HALF_SPAN, FILTER_BETA, 2048), (4, 2, 3.0, 64)
 _SEGMENT = 16  # samples summed before the carrier is estimated
 _PHASE_SEGMENTS = 49  # the phase is averaged over about 400 intervals
 # Squared correlation that counts as a match: 0.28 is usual at 3 dB, and 0.004 in noise.
@@ -17,16 +21,27 @@ _MATCH = 0.07
 
 
 def to_baseband(
-    samples: Samples, first: float, step: float, count: int, per_interval: int, carrier: float
+    samples: Samples,
+    first: float,
+    per_interval: float,
+    intervals: int,
+    carrier: float,
+    rough: bool = False,
 ) -> Samples:
-    """Mix down, reject DC and the mixer's image, and read at `first`, `first` + `step`, ..."""
+    """Mix down, reject DC and the mixer's image, and read twice an interval from `first` on.
+
+    A `rough` filter is short, and serves only to look at the preamble.
+    """
+    # Nearby rates share a filter: the equaliser makes up for the difference.
+    per_octave, half_span, beta, phases = _ROUGH if rough else _EXACT
+    rounded = 6 * 2 ** (round(per_octave * math.log2(per_interval / 6)) / per_octave)
     taps = polyphase_taps(
-        FILTER_CUTOFF / per_interval,
-        FILTER_HALF_SPAN * per_interval,
-        FILTER_BETA,
-        2048 // per_interval,
+        min(FILTER_CUTOFF / rounded, 0.5),
+        4 * math.ceil(half_span * rounded / 4),
+        beta,
+        math.ceil(phases / rounded),
     )
-    return resample(samples, first, step, count, taps, carrier)
+    return resample(samples, first, per_interval / 2, 2 * intervals, taps, carrier)
 
 
 def remove_carrier(baseband: Samples) -> tuple[Samples, float]:

@@ -3,7 +3,8 @@
 from itertools import count
 from pathlib import Path
 
-from txsim._files import atomic_path
+from txsim._files import atomic_path, is_pipe, open_pipe, write_all
+from txsim.report.radios import with_prefix
 from txsim.report.tables import format_estimate
 from txsim.streaming import PayloadReport, Reception
 
@@ -21,9 +22,12 @@ def reception_text(reception: Reception) -> str:
         if r.sample_rate_hz:
             carrier = f"{r.carrier_offset * r.sample_rate_hz:+.0f} Hz"
         rows["signal"] = (
-            f"{r.scheme}, N = {r.block_length}, {r.samples_per_interval} samples per interval"
+            f"{r.scheme}, N = {r.block_length}, {r.samples_per_interval:.6g} samples per interval"
         )
-        rows["offsets"] = f"carrier {carrier}, clock {r.clock_ppm:+.1f} ppm"
+        if r.symbol_rate_hz:
+            rows["signal"] += f", W = {with_prefix(r.symbol_rate_hz / 2, 'Hz', 6)}"
+        rows["offsets"] = f"carrier {carrier}"
+        rows["offsets"] += "" if r.clock_ppm is None else f", clock {r.clock_ppm:+.1f} ppm"
         rows["offsets"] += ", spectrum inverted" if r.inverted else ""
         measured = f"{format_estimate(r.snr_db, r.snr_db_stderr, 2)} dB"
         rows["SNR"] = "no noise to speak of" if noiseless else measured
@@ -33,6 +37,8 @@ def reception_text(reception: Reception) -> str:
     if r.payload:
         state = "whole" if r.payload.whole else "NOT whole"
         rows["payload"] = f"{r.payload.bytes} bytes, {state}"
+        if r.payload.repaired_words:
+            rows["payload"] += f" ({r.payload.repaired_words} codewords repaired)"
         rows["rate"] = f"{r.payload.rate}: {r.payload.delivered_rate:.3f} bits per sample"
     if r.bound is not None and not noiseless:
         rows["bound"] = f"{r.bound:.3f} bits per sample at that SNR"
@@ -42,8 +48,12 @@ def reception_text(reception: Reception) -> str:
     return "\n".join(f"{name:<10}{text}" for name, text in rows.items())
 
 
-def save_payload(path: Path, data: bytes, report: PayloadReport) -> Path:
+def save_payload(path: Path, data: bytes, report: PayloadReport) -> Path | None:
     """Only a whole file gets the name asked for. A damaged one overwrites nothing."""
+    if is_pipe(path):
+        with open_pipe(path, "wb") as pipe:
+            write_all(pipe, data if report.whole else b"", str(path))
+        return path if report.whole else None
     if not report.whole:
         names = (f"{path.name}.partial{f'.{n}' if n else ''}" for n in count())
         path = next(candidate for name in names if not (candidate := path.with_name(name)).exists())

@@ -16,6 +16,7 @@ from txsim.theory import rate_bound
 
 _NOISE_GROUP = 128  # complex values behind each estimate of the noise
 _FRAMES_FOR_SCATTER = 4
+_CLOCK_TOLERANCE = 1.1e-3  # past this, a rate is another rate and not a clock's error
 
 
 class FrameCounter:
@@ -24,29 +25,31 @@ class FrameCounter:
     def __init__(self, from_start: bool) -> None:
         self.received = self.lost = 0
         self.first: int | None = None
+        self.repeating = False
         self._from_start = from_start
-        self._last: Header | None = None
+        self.last: Header | None = None
 
     @property
     def outstanding(self) -> int:
         """Frames that the last header announced and that have not come."""
-        last = self._last
+        last = self.last
         return max(last.frames - 1 - last.number, 0) if last else 0
 
     @property
     def finished(self) -> bool:
-        return self._last is not None and self._last.number + 1 == self._last.frames
+        return self.last is not None and self.last.number + 1 == self.last.frames
 
     def add(self, header: Header, whole: bool) -> None:
-        last = self._last
+        last = self.last
         if last is None:
             self.first = header.number
             self.lost += header.number if self._from_start else 0
-        elif header.transmission == last.transmission:  # a number that falls is a repeat
+        elif header.transmission == last.transmission:
+            self.repeating |= header.number <= last.number
             self.lost += max(header.number - last.number - 1, 0)
         else:  # another transmission began while we listened
-            self.lost += self.outstanding + header.number
-        self._last = header
+            self.lost, self.repeating = self.lost + self.outstanding + header.number, False
+        self.last = header
         self.received, self.lost = self.received + whole, self.lost + (not whole)
 
 
@@ -55,50 +58,66 @@ class FrameScore(NamedTuple):
     gamma: float | None
     error_power: float  # noise and distortion, per sample
     terms: Floats | None = None  # each block's rate, for seeded blocks
-    delivered_bits: int | None = None  # for a payload
+    intact_bits: int | None = None  # in a payload frame's codewords
+    file_bits: int = 0  # what those added to the file
 
 
 class Tally:
     def __init__(self) -> None:
+        self.expected_rate: float | None = None  # samples per interval, if the sender is known
         self._means: dict[str, RunningMean] = defaultdict(RunningMean)
         self._block_terms = RunningMean()
         self._intervals = self._data_samples = 0
         self._bits = 0.0
+        self._first_rate = math.inf
         self._latest: dict[str, Any] = {}
 
-    def add(self, captured: CapturedFrame, score: FrameScore) -> FrameReport:
-        assert captured.blocks is not None
+    def add_rate(self, header: Header, terms: Floats) -> RunningMean:
+        """Count a frame's blocks towards the rate, however the frame fared."""
+        blocks, samples = RunningMean.of(terms), header.blocks * header.block_length
+        self._block_terms.add(terms)
+        self._note(rate=blocks.mean)
+        self._data_samples += samples
+        self._bits += blocks.mean * samples
+        return blocks
+
+    def add(self, captured: CapturedFrame, score: FrameScore, noise: float) -> FrameReport:
+        """Count a frame that was received. `noise` is its variance at right angles."""
         header, rate = captured.header, captured.samples_per_interval
-        nominal = frame.nominal_carrier(rate)
-        centre = min((nominal, -nominal, 0.0), key=lambda c: abs(captured.carrier - c))
-        noise, offset = _noise_variance(captured.blocks.quadrature), captured.carrier - centre
+        nominal = self._nominal_rate(rate)
+        if abs(rate / self._first_rate - 1) > _CLOCK_TOLERANCE:
+            self._first_rate = rate
+        reference = nominal or self._first_rate
+        clock_ppm = (rate / reference - 1) * 1e6
+        cycles = frame.carrier_cycles(captured.carrier, reference)
+        offset = captured.carrier - cycles / reference
         # Means of decibels, so that one bad frame does not speak for all.
         self._note(snr_db=_decibels(noise), sinr_db=_decibels(score.error_power))
-        self._note(clock_ppm=captured.clock_ppm, carrier_offset=offset)
+        self._note(clock_ppm=clock_ppm, carrier_offset=offset)
         if score.gamma is not None:
             self._note(log_gamma=math.log(score.gamma))
-        samples, delivered = header.blocks * header.block_length, score.delivered_bits
-        self._bits += delivered or 0
+        self._bits += score.file_bits
         self._intervals += captured.intervals
         self._latest = {"scheme": score.scheme, "block_length": header.block_length}
-        self._latest |= {"samples_per_interval": rate, "inverted": centre < 0}
-        blocks = RunningMean()
-        if (terms := score.terms) is not None:
-            blocks.add(terms)
-            self._block_terms.add(terms)
-            self._note(rate=blocks.mean)
-            self._data_samples += samples
-            self._bits += blocks.mean * samples
+        self._latest |= {"samples_per_interval": reference, "inverted": cycles < 0}
+        self._latest |= {} if nominal else {"clock_ppm": None}
+        blocks = RunningMean() if score.terms is None else self.add_rate(header, score.terms)
+        samples, intact = header.blocks * header.block_length, score.intact_bits
         return FrameReport(
             number=header.number,
             first_sample=captured.first_sample,
             snr_db=_decibels(noise),
             mi_lower=blocks.mean if blocks.count else None,
             mi_stderr=_finite(blocks.stderr),
-            delivered_rate=None if delivered is None else delivered / samples,
-            clock_ppm=captured.clock_ppm,
+            delivered_rate=None if intact is None else intact / samples,
+            clock_ppm=clock_ppm,
             carrier_offset=offset,
         )
+
+    def _nominal_rate(self, rate: float) -> float | None:
+        if (expected := self.expected_rate) and abs(rate / expected - 1) < _CLOCK_TOLERANCE:
+            return frame.usual_rate(expected, 1e-12) or expected
+        return frame.usual_rate(rate, _CLOCK_TOLERANCE)
 
     def _note(self, **values: float) -> None:
         for name, value in values.items():
@@ -106,36 +125,42 @@ class Tally:
 
     def figures(self, frames_lost: int, sample_rate_hz: float | None) -> dict[str, Any]:
         """The fields of a `Reception` that depend on the frames."""
-        means = self._means
+        means, figures = self._means, self._rate_figures()
         # Phase noise and a mixer's image also land at right angles, where they do the real
         # signal no harm. The noise is no stronger than all that the signal itself suffers.
         snr = max(means["snr_db"], means["sinr_db"], key=lambda figure: figure.mean)
         if not snr.count:
-            return {}
+            return figures
         air_time = self._intervals * (1 + frames_lost / snr.count)
-        figures: dict[str, Any] = self._latest | {
+        figures |= {
             "snr_db": snr.mean,
             "sinr_db": means["sinr_db"].mean,
             "snr_db_stderr": _finite(snr.stderr),
             "clock_ppm": means["clock_ppm"].mean,
             "carrier_offset": means["carrier_offset"].mean,
             "net_rate": max(self._bits, 0.0) / air_time,
+            **self._latest,
         }
         if sample_rate_hz:
-            intervals_per_second = sample_rate_hz / figures["samples_per_interval"]
-            figures["net_bits_per_second"] = figures["net_rate"] * intervals_per_second
+            figures["symbol_rate_hz"] = sample_rate_hz / figures["samples_per_interval"]
+            figures["net_bits_per_second"] = figures["net_rate"] * figures["symbol_rate_hz"]
         if means["log_gamma"].count:
             figures["bound"] = rate_bound(math.exp(means["log_gamma"].mean), figures["snr_db"])
-        if (terms := self._block_terms).count:
-            # A frame's blocks share one equaliser, so the frames may scatter more than they do.
-            between = means["rate"].stderr if means["rate"].count >= _FRAMES_FOR_SCATTER else 0.0
-            stderr = _finite(max(terms.stderr, between))
-            figures |= {"mi_lower": terms.mean, "mi_stderr": stderr}
-            figures["net_rate_stderr"] = stderr and stderr * self._data_samples / air_time
+        if stderr := figures.get("mi_stderr"):
+            figures["net_rate_stderr"] = stderr * self._data_samples / air_time
         return figures
 
+    def _rate_figures(self) -> dict[str, Any]:
+        terms, frames = self._block_terms, self._means["rate"]
+        if not terms.count:
+            return {}
+        # A frame's blocks share one equaliser, so the frames may scatter more than they do.
+        between = frames.stderr if frames.count >= _FRAMES_FOR_SCATTER else 0.0
+        stderr = _finite(max(terms.stderr, between))
+        return {"mi_lower": terms.mean, "mi_stderr": stderr, "frames_scored": frames.count}
 
-def _noise_variance(quadrature: Complexes) -> float:
+
+def noise_variance(quadrature: Complexes) -> float:
     """The median over groups, so that a burst in one block does not pass for noise."""
     powers = (quadrature.real**2 + quadrature.imag**2).ravel()
     size = min(_NOISE_GROUP, len(powers))

@@ -1,5 +1,6 @@
 """Transmits and receives at once, through one radio or two."""
 
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -7,17 +8,17 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 from txsim.errors import InputError, RunError, TxsimError
-from txsim.modem import PayloadFrames
 from txsim.streaming.receiver import Receiver
 from txsim.streaming.reception import Reception
 from txsim.streaming.transmitter import Transmitter
 from txsim.streaming.warm_up import warm_up
-from txsim.transports import Sink, Source, TransportOptions
+from txsim.transports import RadioSettings, Sink, Source, TransportOptions
 from txsim.transports.addresses import soapy_arguments
 from txsim.transports.soapy import SoapySink, SoapySource
 from txsim.transports.virtual import VirtualSink, parse_impairments
 
-_QUIET_SECONDS = 1.0  # after the last sample is sent, this much silence ends the test
+# Once the last sample is on the air, this much more of the stream, or of silence, ends the test.
+_AFTER_SECONDS = 1.0
 
 
 def loopback(
@@ -29,29 +30,38 @@ def loopback(
     receive_device: str | None = None,
     receive_options: TransportOptions | None = None,
     after_chunk: Callable[[], None] = lambda: None,
+    before_start: Callable[[tuple[RadioSettings, ...]], None] = lambda _: None,
 ) -> Reception:
-    """`device` is virtual[:SETTINGS] or soapy:ARGS. It also receives, unless another is named."""
+    """`device` is virtual[:SETTINGS] or soapy:ARGS. It also receives, unless another is named.
+
+    A receiver with no sample rate of its own takes the transmitter's, or the next that it offers.
+    `before_start` is told what real radios were set to, before any is keyed.
+    """
     options = options or TransportOptions()
-    # A transmit gain or antenna means nothing to the receiver.
-    receive_options = receive_options or replace(options, gain_db=None, antenna=None)
-    with _open(device, options, receive_device, receive_options) as (sink, source):
-        if isinstance(sink, SoapySink):
-            warm_up(isinstance(transmitter.content, PayloadFrames))
+    # What was chosen for the transmitter means nothing to the receiver.
+    receive_options = receive_options or replace(
+        options, gain_db=None, antenna=None, sample_rate_hz=None, stream_arguments=None
+    )
+    radios = _open(transmitter, device, options, receive_device, receive_options, before_start)
+    with radios as (sink, source):
         sender = _Sender(transmitter, sink)
-        heard, heard_at = 0, time.monotonic()
+        heard, heard_at, last_sample = 0, time.monotonic(), math.inf
 
         def is_over() -> bool:
-            nonlocal heard, heard_at
+            nonlocal heard, heard_at, last_sample
             after_chunk()
             if receiver.monitor.samples > heard or sender.is_alive():
                 heard, heard_at = receiver.monitor.samples, time.monotonic()
-            return time.monotonic() > heard_at + _QUIET_SECONDS
+            if isinstance(source, SoapySource) and not sender.is_alive():
+                more = _AFTER_SECONDS * (source.sample_rate_hz or 0.0)
+                last_sample = min(last_sample, source.captured_samples + more)
+            return heard > last_sample or time.monotonic() > heard_at + _AFTER_SECONDS
 
         try:
             sender.start()
             reception = receiver.run(source, is_over)
         finally:
-            sender.stop.set()
+            sender.stop()
             source.close()
             if sender.ident is not None:
                 sender.join()
@@ -60,6 +70,7 @@ def loopback(
     return replace(
         reception,
         frames_lost=max(reception.frames_lost, transmitter.content.frames - reception.frames),
+        radios=(*filter(None, [sink.settings]), *reception.radios),
         warnings=(*sink.warnings, *reception.warnings),
         faults=((str(sender.error),) if sender.error else ()) + reception.faults,
     )
@@ -68,8 +79,7 @@ def loopback(
 class _Sender(threading.Thread):
     def __init__(self, transmitter: Transmitter, sink: Sink) -> None:
         super().__init__(daemon=True)
-        self._transmitter, self._sink = transmitter, sink
-        self.stop = threading.Event()
+        self._transmitter, self._sink, self._stopped = transmitter, sink, False
         self.error: Exception | None = None
 
     def run(self) -> None:
@@ -77,16 +87,26 @@ class _Sender(threading.Thread):
             with self._sink:
                 self._transmitter.send(self._sink, self._check)
         except Exception as error:  # reported on the receiving side
-            self.error = None if self.stop.is_set() else error
+            self.error = None if self._stopped else error
+
+    def stop(self) -> None:
+        self._stopped = True
+        if isinstance(self._sink, SoapySink):
+            self._sink.abandon()
 
     def _check(self) -> None:
-        if self.stop.is_set():
+        if self._stopped:
             raise RunError("the receiver has stopped")
 
 
 @contextmanager
 def _open(
-    device: str, options: TransportOptions, second: str | None, receive_options: TransportOptions
+    transmitter: Transmitter,
+    device: str,
+    options: TransportOptions,
+    second: str | None,
+    receive_options: TransportOptions,
+    before_start: Callable[[tuple[RadioSettings, ...]], None],
 ) -> Iterator[tuple[Sink, Source]]:
     name, _, settings = device.partition(":")
     if name.lower() == "virtual":
@@ -103,11 +123,27 @@ def _open(
         sink = stack.enter_context(SoapySink(sending, options))
         if sending == receiving and not sink.full_duplex:
             raise InputError("this radio cannot receive while it transmits: add an --rx-device")
-        source = stack.enter_context(SoapySource(receiving, receive_options))
-        assert source.sample_rate_hz is not None
-        if abs(source.sample_rate_hz / sink.sample_rate_hz - 1) > 2e-4:
-            raise RunError(
-                f"the radios chose {sink.sample_rate_hz:g} and {source.sample_rate_hz:g} samples "
-                "a second: give a --sample-rate that both support"
-            )
-        yield sink, source
+
+        def prepare(source: SoapySource) -> None:
+            sink.read_settings()
+            assert sink.settings and source.settings
+            modulator = transmitter.modulator
+            ratio = source.settings.sample_rate_hz / sink.sample_rate_hz
+            source.expected_rate = modulator.rate * ratio
+            if source.expected_rate < modulator.fewest_samples_per_interval:
+                needed_hz = (
+                    sink.sample_rate_hz * modulator.fewest_samples_per_interval / modulator.rate
+                )
+                raise InputError(
+                    f"the signal needs a receiver at {needed_hz:g} samples a second, and this one "
+                    f"runs at {source.sample_rate_hz:g}: lower --sample-rate"
+                )
+            if receive_options.sample_rate_hz is None:
+                source.warnings[:] = [w for w in source.warnings if "samples a second" not in w]
+            before_start((sink.settings, source.settings))
+            table = getattr(getattr(transmitter.content, "encoder", None), "table", None)
+            warm_up([transmitter.content], modulator, table)
+
+        rate_hz = receive_options.sample_rate_hz or sink.sample_rate_hz
+        listening = replace(receive_options, sample_rate_hz=rate_hz)
+        yield sink, stack.enter_context(SoapySource(receiving, listening, prepare))

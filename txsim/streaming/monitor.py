@@ -10,13 +10,17 @@ _LARGEST = 1e12  # beyond this a value is a misread bit pattern, not a signal
 _INSPECTED = 4096  # samples of each chunk that the statistics look at
 _SPECTRUM_BINS = 1024
 _CLIPPED_SHARE = 1e-3
+_FEW_LEVELS = 20  # on each side of zero: with fewer, values pile up on every one of them
+_HALF_SCALE = 0.45
 
 
 class SampleMonitor:
     def __init__(self) -> None:
         self.samples = 0
         self.invalid_samples = 0
-        self._peak = 0.0
+        self.last_invalid_sample = 0
+        self.latest: Samples = np.zeros(0, np.complex64)  # a stretch of the newest chunk
+        self._peak, self._levels = 0.0, 0
         self._inspected = self._at_peak = self._near_peak = 0
         self._power_sum, self._spectra = np.zeros(_SPECTRUM_BINS), 0
         self._window = get_window("blackmanharris", _SPECTRUM_BINS)
@@ -32,15 +36,23 @@ class SampleMonitor:
             if not (rails.max() < _LARGEST and rails.min() > -_LARGEST):
                 valid = (np.abs(rails) < _LARGEST).reshape(-1, 2).all(axis=1)
                 self.invalid_samples += int((~valid).sum())
+                self.last_invalid_sample = self.samples - 1 - int(np.flip(valid).argmin())
                 chunk = np.where(valid, chunk, np.complex64(0))
-        self._inspect(chunk[len(chunk) // 2 :][:_INSPECTED])
+        self.latest = chunk[len(chunk) // 2 :][:_INSPECTED]
+        self._inspect(self.latest)
         return chunk
 
     @property
     def clipped_share(self) -> float:
         """The share of values at the limit, if they pile up there as no signal's tail does."""
         piled = self._at_peak > max(_CLIPPED_SHARE * self._inspected, 0.1 * self._near_peak, 20)
-        return self._at_peak / self._inspected if piled else 0.0
+        return self._at_peak / self._inspected if piled and not self.coarse_levels else 0.0
+
+    @property
+    def coarse_levels(self) -> int:
+        """How many of a converter's levels a weak signal uses, if it uses very few; else 0."""
+        few = self._levels <= 2 * _FEW_LEVELS and 0 < self._peak < _HALF_SCALE
+        return self._levels if few else 0
 
     def spectrum(self) -> tuple[Floats, Floats]:
         """Frequencies in cycles per sample, and the mean power density there."""
@@ -52,6 +64,7 @@ class SampleMonitor:
         sizes = np.abs(part.view(np.float32))
         if (peak := float(sizes.max())) > 1.02 * self._peak:
             self._peak, self._at_peak, self._near_peak = peak, 0, 0
+            self._levels = len(np.unique(part.view(np.float32)))
         if peak > 0:
             at_peak = int((sizes > 0.985 * self._peak).sum())
             self._inspected, self._at_peak = self._inspected + len(sizes), self._at_peak + at_peak

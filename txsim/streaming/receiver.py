@@ -1,8 +1,9 @@
 """Reads a source to its end, and keeps the totals."""
 
-import time
+import os
 from collections import deque
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -14,27 +15,29 @@ from txsim.encoders import CyclicEncoder, Encoder, Table
 from txsim.errors import InputError, RunError
 from txsim.modem import ProbeFrames
 from txsim.modem.demodulator import CapturedFrame, Demodulator
-from txsim.modem.frame import BINARY_RATES
-from txsim.modem.header import PAYLOAD_CONTENT, Header
+from txsim.modem.header import PAYLOAD_CONTENT, VERSION, Header
 from txsim.modem.payload import PayloadAssembler
 from txsim.modem.probe import MAX_FRAMES
 from txsim.receiver.equaliser import Equalised
-from txsim.streaming._tally import FrameCounter, FrameScore, Tally
+from txsim.streaming import _diagnosis
+from txsim.streaming._patience import Patience
+from txsim.streaming._symptoms import Symptoms
+from txsim.streaming._tally import FrameCounter, FrameScore, Tally, noise_variance
 from txsim.streaming.monitor import SampleMonitor
 from txsim.streaming.reception import FrameReport, PayloadReport, Reception
 from txsim.theory import power_factor
-from txsim.transports import Source
+from txsim.transports import RadioSettings, Source
+from txsim.transports.recorder import Recorder
 
 _FRAMES_KEPT = 2000
-_SLIPPED = 4.0  # the data's error over the training's, past which a frame counts as lost
-_CLIPPED_BY_MISREADING = 0.05  # signed bytes taken for unsigned still show frames, at the limits
+_SLIPPED = 4.0  # the data's error over all noise that was seen, past which samples went missing
 
 
 class Receiver:
     """Finds frames in a source, told nothing about them. `summary` is valid at any moment.
 
     `table` is for frames made with a table that does not ship. Frames that went by before the
-    first one seen are lost only if `from_start`.
+    first one seen are lost only if `from_start`. `record` names a SigMF file for the samples.
     """
 
     def __init__(
@@ -44,16 +47,20 @@ class Receiver:
         max_frames: int | None = None,
         from_start: bool = False,
         threads: int | None = None,
+        record: str | os.PathLike[str] | None = None,
     ) -> None:
         if max_frames is not None:
             check_count("frames", max_frames, 1, MAX_FRAMES)
         self._table, self._max_frames, self._threads = table, max_frames, thread_count(threads)
+        self._record = record
+        self.recording: str | None = None  # the file that `record` led to, once it is written
         self.monitor = SampleMonitor()
         self.recent_frames: deque[FrameReport] = deque(maxlen=_FRAMES_KEPT)
         self._assembler: PayloadAssembler | None = None
-        self._counter, self._tally = FrameCounter(from_start), Tally()
+        self._counter, self._tally, self._symptoms = FrameCounter(from_start), Tally(), Symptoms()
         self._sample_rate_hz: float | None = None
-        self._last_heard = 0.0
+        self._radios: tuple[RadioSettings, ...] = ()
+        self._first: CapturedFrame | None = None
         self._demodulator = Demodulator(())
         self._warnings: list[str] = []
         self._faults: list[str] = []
@@ -63,62 +70,83 @@ class Receiver:
         """The file so far, with zeros where it is missing. `summary` says if it is whole."""
         return self._assembler.data if self._assembler else None
 
+    @property
+    def progress(self) -> tuple[int, int]:
+        """How many frames of the latest transmission have gone by, and how many it has (or 0)."""
+        last = self._counter.last
+        return (last.number + 1, last.frames) if last else (0, 0)
+
     def run(
         self, source: Source, after_chunk: Callable[[], bool | None] = lambda: None
     ) -> Reception:
         """Receive until the source ends, or `after_chunk` returns True.
 
-        A live source ends with its last announced frame, unless a file is still incomplete, or
-        after its timeout without a frame.
+        A live source ends with its last announced frame, or soon after that was due, unless a
+        file is still incomplete; and after its timeout without a frame.
         A failure of the source is not raised: it is among the result's `faults`.
         """
-        self._sample_rate_hz = source.sample_rate_hz
-        self._demodulator = Demodulator(self._chunks(source, after_chunk))
+        self._sample_rate_hz, self._tally.expected_rate = (
+            source.sample_rate_hz,
+            source.expected_rate,
+        )
+        self._radios = (source.settings,) if source.settings else ()
+        patience, recorder = Patience(source), Recorder(self._record, source)
+        self._demodulator = Demodulator(self._chunks(source, recorder, patience, after_chunk))
         try:
-            with serial_blas():
-                self._take_frames(source.live)
+            with recorder, serial_blas():
+                self._take_frames(source, patience)
         finally:
-            self._warnings += source.warnings
-            self._faults += source.faults
-        self._diagnose(source)
+            self.recording = recorder.kept
+            self._warnings[:0] = source.warnings
+            self._faults += source.faults + recorder.faults
+        self._diagnose(source, recorder)
         return self.summary()
 
     def summary(self) -> Reception:
-        counter = self._counter
+        counter, payload = self._counter, self._payload_report()
+        failed = bool(payload and payload.failed_words)
+        symptoms = self._symptoms.warnings(self._sample_rate_hz, failed)
         return Reception(
             frames=counter.received,
             frames_lost=counter.lost,
             first_frame=counter.first,
             samples=self.monitor.samples,
             sample_rate_hz=self._sample_rate_hz,
-            payload=self._payload_report(),
-            warnings=tuple(dict.fromkeys(self._warnings)),
+            payload=payload,
+            radios=self._radios,
+            warnings=tuple(dict.fromkeys(self._warnings + symptoms)),
             faults=tuple(dict.fromkeys(self._faults)),
             **self._tally.figures(counter.lost, self._sample_rate_hz),
         )
 
-    def _chunks(self, source: Source, after_chunk: Callable[[], bool | None]) -> Iterator[Samples]:
+    def _chunks(
+        self,
+        source: Source,
+        recorder: Recorder,
+        patience: Patience,
+        after_chunk: Callable[[], bool | None],
+    ) -> Iterator[Samples]:
         try:
             for chunk in source:
-                if not self.monitor.samples:
-                    self._last_heard = time.monotonic()
+                recorder.write(chunk)
                 yield self.monitor.clean(chunk)
-                waited = time.monotonic() - self._last_heard if self.monitor.samples else 0.0
-                gives_up = (
-                    source.live and self._demodulator.searching and waited > source.timeout_seconds
-                )
-                if after_chunk() or gives_up:
+                gives_up = patience.has_run_out(self.monitor.samples)
+                if after_chunk() or (gives_up and self._demodulator.searching):
                     return
         except (RunError, OSError) as error:
             self._faults.append(str(error))
 
-    def _take_frames(self, live: bool) -> None:
+    def _take_frames(self, source: Source, patience: Patience) -> None:
         counter = self._counter
         for captured in self._demodulator:
+            self._first = self._first or replace(captured, blocks=None)
             counter.add(captured.header, self._take(captured))
-            self._last_heard = time.monotonic()
-            finished = self._assembler.whole if self._assembler else counter.finished
-            if counter.received == self._max_frames or (live and finished):
+            satisfied = self._assembler is None or self._assembler.whole
+            announced = satisfied and captured.header.frames > 0
+            patience.heard(captured, counter.outstanding if announced else None)
+            mended = self._assembler is not None and counter.repeating
+            finished = satisfied and (counter.finished or mended) and not source.ends_by_itself
+            if counter.received == self._max_frames or (source.live and finished):
                 return
         counter.lost += counter.outstanding
         if self._demodulator.cut_short:
@@ -130,30 +158,44 @@ class Receiver:
             )
 
     def _take(self, captured: CapturedFrame) -> bool:
-        """Add the frame to the totals, unless it turns out to be lost."""
-        if (blocks := captured.blocks) is None:
-            return False
+        """Add the frame to the totals, and say whether it counts as received."""
         is_payload = captured.header.content >= PAYLOAD_CONTENT
-        score = (self._decode if is_payload else self._score)(captured.header, blocks)
+        if (blocks := captured.blocks) is None or (is_payload and not captured.whole):
+            return False
+        noise = noise_variance(blocks.quadrature)
+        if is_payload:
+            score: FrameScore | None = self._decode(captured.header, blocks)
+        else:
+            score = self._score(captured, blocks, noise)
         if score is not None:
-            self.recent_frames.append(self._tally.add(captured, score))
+            self._symptoms.add_frame(captured)
+            self.recent_frames.append(self._tally.add(captured, score, noise))
         return score is not None
 
-    def _score(self, header: Header, blocks: Equalised) -> FrameScore | None:
-        expected_error = float(blocks.noise_variances.mean())
+    def _score(self, captured: CapturedFrame, blocks: Equalised, noise: float) -> FrameScore | None:
+        """None if samples went missing. The frame then still counts towards the rate."""
+        header, expected_error = captured.header, float(blocks.noise_variances.mean())
         try:
             probe = ProbeFrames.from_header(header, self._table)
         except InputError as error:
             self._faults.append(str(error))
-            return FrameScore("unknown", None, expected_error)
-        terms, errors = probe.score(header.number, blocks)
-        # Both ends were right and most of the middle is not: samples went missing in between.
-        if np.median(errors) > _SLIPPED * max(expected_error, 1e-5):
+            return FrameScore("unknown", None, expected_error) if captured.whole else None
+        scores = probe.score(header.number, blocks)
+        # Both ends were right, and most of the middle is wrong in a way that no noise explains.
+        slipped = np.median(scores.residuals) > _SLIPPED * max(expected_error, noise, 1e-5)
+        if slipped or not captured.whole:
+            self._tally.add_rate(header, scores.terms)
+            self._warnings.append(
+                "some frames had samples missing or their data wrecked: "
+                "they count as lost, and against the rate"
+            )
             return None
-        return FrameScore(probe.encoder.name, _gamma(probe.encoder), float(errors.mean()), terms)
+        self._symptoms.add_blocks(scores, expected_error, header.block_length)
+        error_power = float(scores.errors.mean())
+        return FrameScore(probe.encoder.name, _gamma(probe.encoder), error_power, scores.terms)
 
     def _decode(self, header: Header, blocks: Equalised) -> FrameScore:
-        assembler, delivered_bits = self._assembler, 0
+        assembler, intact, useful = self._assembler, 0, 0
         if assembler is None:
             assembler = self._assembler = PayloadAssembler(header)
         elif header.transmission != assembler.transmission:
@@ -161,14 +203,14 @@ class Receiver:
             if header.number == 0 and not assembler.whole:
                 assembler = self._assembler = PayloadAssembler(header)
         if header.transmission == assembler.transmission:
-            delivered_bits = (
-                8 * assembler.rate.payload_bytes * assembler.add(header, blocks, self._threads)
-            )
-        gamma, error = (
-            _gamma(CyclicEncoder(header.block_length)),
-            float(blocks.noise_variances.mean()),
+            repaired = assembler.repaired_words
+            intact = assembler.add(header, blocks, self._threads)
+            useful = assembler.repaired_words - repaired + intact * (header.version == VERSION)
+        bits, error = 8 * assembler.rate.payload_bytes, float(blocks.noise_variances.mean())
+        gamma = _gamma(CyclicEncoder(header.block_length))
+        return FrameScore(
+            "cyclic", gamma, error, intact_bits=bits * intact, file_bits=bits * useful
         )
-        return FrameScore("cyclic", gamma, error, delivered_bits=delivered_bits)
 
     def _payload_report(self) -> PayloadReport | None:
         if (assembler := self._assembler) is None:
@@ -180,45 +222,36 @@ class Receiver:
             missing=assembler.missing,
             failed_words=assembler.failed_words,
             delivered_rate=assembler.rate.bits_per_sample,
+            repaired_words=assembler.repaired_words,
         )
 
-    def _diagnose(self, source: Source) -> None:
-        demodulator = self._demodulator
-        monitor, rate = self.monitor, self.summary().samples_per_interval
-        # The binary waveform lives on its limits by design.
-        clipped = 0.0 if rate in BINARY_RATES else monitor.clipped_share
-        if not self._counter.received or monitor.clipped_share > _CLIPPED_BY_MISREADING:
-            for name, samples in source.other_readings():
-                if _reads_well(samples):
-                    self._faults = [f"wrong sample format: this is {name}, so give --format {name}"]
-                    return
-        if monitor.invalid_samples:
+    def _diagnose(self, source: Source, recorder: Recorder) -> None:
+        monitor, first, demodulator = self.monitor, self._first, self._demodulator
+        with serial_blas():
+            options = _diagnosis.misreading(source, monitor, first, self.summary().sinr_db)
+        if options is not None:
+            cause = (
+                "wrong sample format" if "--format" in options else "a header precedes the samples"
+            )
+            self._faults = [
+                f"{cause}: it reads well with {options}, so give that",
+                *recorder.faults,
+            ]
+            self._symptoms = Symptoms()
+            return
+        if monitor.invalid_samples and _diagnosis.is_foreign_header(monitor, first):
+            self._warnings.append("the stream starts with a header, which was passed over")
+        elif monitor.invalid_samples:
             self._faults.append(
                 f"{monitor.invalid_samples} samples are NaN or infinite, and were taken as zero: "
                 "check the recording and its sample format"
             )
-        if clipped:
-            self._warnings.append(
-                f"the capture is clipped ({clipped:.1%} of values at the limit): "
-                "lower the gain, or add attenuation"
-            )
+        self._warnings += _diagnosis.level_warnings(source, monitor, first)
         if demodulator.refusal:
             self._faults.append(demodulator.refusal)
         if not self._counter.received and not self._faults:
-            cause = "check the signal, its sample format and the tuning"
-            if demodulator.cut_short:
-                cause = "the stream is truncated"
-            elif self._counter.lost:
-                cause = "headers came, but the frames have gaps or a clock off by over 300 ppm"
-            elif demodulator.unreadable_headers:
-                cause = "there are preambles, but the signal is too weak for their headers"
+            cause = _diagnosis.why_no_frame(demodulator, self._counter.lost > 0)
             self._faults.append(f"no frame found in {monitor.samples} samples: {cause}")
-
-
-def _reads_well(samples: Samples) -> bool:
-    monitor = SampleMonitor()
-    chunks = [monitor.clean(chunk) for chunk in np.array_split(samples, 16)]
-    return not monitor.clipped_share and any(True for _ in Demodulator(chunks))
 
 
 @lru_cache(maxsize=16)

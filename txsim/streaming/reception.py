@@ -3,6 +3,8 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from txsim.transports import RadioSettings
+
 
 @dataclass(frozen=True, kw_only=True)
 class FrameReport:
@@ -12,7 +14,7 @@ class FrameReport:
     mi_lower: float | None  # None for a payload frame
     mi_stderr: float | None
     delivered_rate: float | None  # of a payload frame's intact codewords
-    clock_ppm: float
+    clock_ppm: float  # against the first frame, where the nominal rate is unknown
     carrier_offset: float  # cycles per sample
 
 
@@ -24,6 +26,7 @@ class PayloadReport:
     missing: list[tuple[int, int]]  # [first, past the last) byte
     failed_words: int
     delivered_rate: float  # before framing
+    repaired_words: int = 0  # of the file, rebuilt from repair words
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,12 +46,15 @@ class Reception:
     net_bits_per_second: float | None = None
     scheme: str | None = None
     block_length: int | None = None
-    samples_per_interval: int | None = None
+    samples_per_interval: float | None = None  # nominal if that is known, else as measured
+    symbol_rate_hz: float | None = None  # intervals a second
+    frames_scored: int = 0  # all behind mi_lower: those received, and lost ones with a header
     first_frame: int | None = None
-    clock_ppm: float | None = None
+    clock_ppm: float | None = None  # None where the nominal samples per interval are unknown
     carrier_offset: float | None = None  # cycles per sample
     inverted: bool | None = None
     payload: PayloadReport | None = None
+    radios: tuple[RadioSettings, ...] = ()
     warnings: tuple[str, ...] = ()
     faults: tuple[str, ...] = ()  # why the run failed, if it did
 

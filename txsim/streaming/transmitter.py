@@ -1,14 +1,16 @@
 """Sends frames to a sink."""
 
+from collections import deque
 from collections.abc import Callable, Iterable
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import count, takewhile
 from typing import Protocol
 
 import numpy as np
 
 from txsim._arrays import Floats, Samples
+from txsim._interrupts import uninterrupted
 from txsim._parallel import map_in_order, thread_count
 from txsim.errors import InputError
 from txsim.modem import Modulator
@@ -17,12 +19,14 @@ from txsim.modem.frame import frame_waveform
 from txsim.modem.header import Header
 from txsim.modem.modulator import Rendered
 from txsim.transports import Sink
+from txsim.transports.raw import RawSink
 from txsim.transports.zeromq import ZmqSink
 from txsim.waveform import Waveform
 
 _LEAD_SAMPLES = 4096  # silence in which a radio settles
 # Silence that pushes the last frame through a flowgraph's buffers and the receiver's search.
-_TAIL_SAMPLES = LOOKAHEAD_SAMPLES + 8192
+_TAIL_SAMPLES = 2 * LOOKAHEAD_SAMPLES
+_MOST_FRAMES_QUEUED = 1 << 13
 
 
 class Frames(Protocol):
@@ -37,36 +41,62 @@ class Frames(Protocol):
 
 @dataclass
 class Transmitter:
-    """`frames_sent` and `samples_sent` stay true if the stream is cut short."""
+    """`frames_sent` and `samples_sent` count what went out, also if the stream is cut short."""
 
     content: Frames
     modulator: Modulator = field(default_factory=Modulator)
     threads: int | None = None
-    frames_sent: int = field(default=0, init=False)
-    samples_sent: int = field(default=0, init=False)
 
     def __post_init__(self) -> None:
         thread_count(self.threads)
+        self._sink: Sink | None = None
+        self._frames_written = self._samples_written = 0
+        self._frame_ends: deque[int] = deque(maxlen=_MOST_FRAMES_QUEUED)
+
+    @property
+    def samples_sent(self) -> int:
+        return max(self._samples_written - (self._sink.unsent_samples if self._sink else 0), 0)
+
+    @property
+    def frames_sent(self) -> int:
+        if (sent := self.samples_sent) < self._samples_written and not sent:
+            return 0
+        queued = takewhile(lambda end: end > sent, reversed(self._frame_ends.copy()))
+        return self._frames_written - sum(1 for _ in queued)
+
+    @property
+    def total_samples(self) -> int | None:
+        """What `send` will write, if the content says how long it is."""
+        if not (intervals := getattr(self.content, "intervals", 0)):
+            return None
+        silence = _LEAD_SAMPLES + 2 * self.modulator.spill_samples + _TAIL_SAMPLES
+        return int(intervals * self.modulator.rate + silence)
+
+    def prepare(self) -> None:
+        """Make the last frame once, so that no kernel is compiled while a radio waits."""
+        self._render(max(self.content.frames - 1, 0))
 
     def send(self, sink: Sink, after_frame: Callable[[], None] = lambda: None) -> None:
         """Write every frame, between two stretches of silence."""
-
-        def render(number: int) -> Rendered:
-            return self.modulator.render(number, frame_waveform(*self.content.frame(number)))
-
-        with closing(map_in_order(render, self._numbers(), self.threads)) as rendered:
+        self._sink = sink
+        with closing(map_in_order(self._render, self._numbers(), self.threads)) as rendered:
             span = None
             for chunk in self.modulator.stream(rendered):
                 if span is None:  # only now, so that a radio is not kept waiting while keyed
                     self._write(sink, np.zeros(_LEAD_SAMPLES, np.complex64))
-                start = self.samples_sent + self.modulator.spill_samples
-                self._write(sink, chunk)
-                if span is not None:  # a frame's last samples go out with the next chunk
-                    sink.annotate(*span, f"frame {self.frames_sent}")
-                    self.frames_sent += 1
+                start = self._samples_written + self.modulator.spill_samples
+                # Ctrl-C must not part a file's samples from their count. Other sinks may block.
+                with uninterrupted() if isinstance(sink, RawSink) else nullcontext():
+                    self._write(sink, chunk)
+                    if span is not None:  # a frame's last samples go out with the next chunk
+                        sink.annotate(*span, f"frame {self._frames_written}")
+                        self._frame_ends.append(sum(span))
+                        self._frames_written += 1
+                if span is not None:
                     after_frame()
                 span = (start, len(chunk))
-        self._write(sink, np.zeros(_TAIL_SAMPLES, np.complex64))
+        sink.write_padding(np.zeros(_TAIL_SAMPLES, np.complex64))
+        self._samples_written += _TAIL_SAMPLES
 
     def send_edges(self, sink: Sink, after_frame: Callable[[], None] = lambda: None) -> None:
         """Send each frame's switching times over ZeroMQ, in place of its samples."""
@@ -80,8 +110,11 @@ class Transmitter:
         with closing(map_in_order(edges, self._numbers(), self.threads)) as frames:
             for number, times, intervals in frames:
                 sink.write_edges(number, times, intervals, intervals * self.modulator.rate)
-                self.frames_sent += 1
+                self._frames_written += 1
                 after_frame()
+
+    def _render(self, number: int) -> Rendered:
+        return self.modulator.render(number, frame_waveform(*self.content.frame(number)))
 
     def _numbers(self) -> Iterable[int]:
         if self.content.frames:
@@ -90,4 +123,4 @@ class Transmitter:
 
     def _write(self, sink: Sink, samples: Samples) -> None:
         sink.write(samples)
-        self.samples_sent += len(samples)
+        self._samples_written += len(samples)

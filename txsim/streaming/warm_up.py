@@ -1,26 +1,42 @@
-"""Loads the compiled kernels before a stream starts, when a pause would lose samples."""
+"""Compiles or loads the kernels before a stream starts, when a pause would lose samples."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+
+import numpy as np
 
 from txsim._arrays import Samples
-from txsim.encoders import CyclicEncoder
-from txsim.modem import Modulator, PayloadFrames, ProbeFrames
+from txsim.encoders import Table, make_encoder
+from txsim.modem import Modulator, PayloadFrames, ProbeFrames, erasure, ladder
 from txsim.modem.frame import frame_waveform
+from txsim.modem.probe import SCHEMES
+from txsim.receiver.segmentation import stepped
 from txsim.streaming.receiver import Receiver
 from txsim.streaming.transmitter import Frames
 from txsim.transports import Source, TransportOptions
 
 
-class _OneFrame(Source):
-    def __init__(self, content: Frames) -> None:
+class _FirstFrame(Source):
+    def __init__(self, content: Frames, modulator: Modulator) -> None:
         super().__init__(TransportOptions())
-        self._content = content
+        self._content, self._modulator = content, modulator
 
     def __iter__(self) -> Iterator[Samples]:
-        modulator = Modulator()
-        return modulator.stream([modulator.render(0, frame_waveform(*self._content.frame(0)))])
+        rendered = self._modulator.render(0, frame_waveform(*self._content.frame(0)))
+        return self._modulator.stream([rendered])
 
 
-def warm_up(payload: bool) -> None:
-    content = PayloadFrames(b"") if payload else ProbeFrames(CyclicEncoder(255), blocks_per_frame=2)
-    Receiver().run(_OneFrame(content))
+def any_content() -> list[Frames]:
+    """A short frame of each kind that a sender may choose."""
+    probes = [ProbeFrames(make_encoder(name, 15), blocks_per_frame=2) for name in SCHEMES]
+    return [*probes, PayloadFrames(b"", ladder()[0]), PayloadFrames(b"")]
+
+
+def warm_up(
+    contents: Iterable[Frames], modulator: Modulator | None = None, table: Table | None = None
+) -> None:
+    """Send the first frame of each of `contents` to a receiver, and run what only faults need."""
+    for content in contents:
+        Receiver(table=table).run(_FirstFrame(content, modulator or Modulator()))
+        if isinstance(content, PayloadFrames):
+            erasure.interpolate(np.arange(2), np.zeros((2, 5), np.uint8), np.arange(2, 4))
+    stepped(np.array([1.0, 1.0, 100.0]), 100.0)

@@ -1,13 +1,15 @@
 """Chooses a transport from a string, as SoapySDR chooses a driver."""
 
+from collections.abc import Callable
 from pathlib import Path
 
+from txsim._files import is_pipe
 from txsim.errors import InputError
 from txsim.transports import sigmf
+from txsim.transports.pipes import PipeSink
 from txsim.transports.protocol import Sink, Source, TransportOptions
 from txsim.transports.raw import RawSink, RawSource
 from txsim.transports.soapy import SoapySink, SoapySource
-from txsim.transports.wav import WavSource
 from txsim.transports.zeromq import ZmqSink, ZmqSource
 
 _SOAPY = "soapy:"
@@ -22,7 +24,7 @@ def is_zeromq(address: str) -> bool:
 
 
 def is_file(address: str) -> bool:
-    return soapy_arguments(address) is None and not is_zeromq(address)
+    return soapy_arguments(address) is None and not (is_zeromq(address) or is_pipe(Path(address)))
 
 
 def files_of(address: str) -> list[Path]:
@@ -31,28 +33,35 @@ def files_of(address: str) -> list[Path]:
 
 
 def open_sink(target: str | Path, options: TransportOptions | None = None) -> Sink:
-    """A recording's path, a ZeroMQ endpoint, or soapy:ARGS."""
+    """A recording's path, a pipe or "-", a ZeroMQ endpoint, or soapy:ARGS."""
     target, options = str(target), options or TransportOptions()
     if (arguments := soapy_arguments(target)) is not None:
         return SoapySink(arguments, options)
     if is_zeromq(target):
         return ZmqSink(target, options)
+    if is_pipe(Path(target)):
+        return PipeSink(Path(target), options)
     if target.lower().endswith((sigmf.META, sigmf.DATA)):
         return sigmf.SigmfSink(Path(target), options)
-    if target.lower().endswith((*sigmf.ARCHIVES, ".wav")):
+    if target.lower().endswith((*sigmf.ARCHIVES, ".wav", ".sdriq")):
         raise InputError(f"txsim reads files like {target} but writes none: use .sigmf-meta")
     return RawSink(Path(target), options)
 
 
-def open_source(source: str | Path, options: TransportOptions | None = None) -> Source:
-    """A recording's path, a ZeroMQ endpoint, or soapy:ARGS."""
+def open_source(
+    source: str | Path,
+    options: TransportOptions | None = None,
+    before_start: Callable[[], None] = lambda: None,
+) -> Source:
+    """A recording's path, a pipe or "-", a ZeroMQ endpoint, or soapy:ARGS.
+
+    `before_start` runs when a radio has been set up, before its samples begin to flow.
+    """
     source, options = str(source), options or TransportOptions()
     if (arguments := soapy_arguments(source)) is not None:
-        return SoapySource(arguments, options)
+        return SoapySource(arguments, options, lambda _: before_start())
     if is_zeromq(source):
         return ZmqSource(source, options)
     if source.lower().endswith((sigmf.META, sigmf.DATA, *sigmf.ARCHIVES)):
         return sigmf.SigmfSource(Path(source), options)
-    if source.lower().endswith(".wav") and options.sample_format is None:
-        return WavSource(Path(source), options)
     return RawSource(Path(source), options)

@@ -11,7 +11,7 @@ import numpy as np
 
 from txsim._arrays import Samples
 from txsim._checks import check_count, check_number
-from txsim.errors import RunError
+from txsim.errors import InputError, RunError
 
 DEFAULT_SAMPLE_RATE_HZ = 2.4e6
 CHUNK_SAMPLES = 1 << 16
@@ -24,14 +24,19 @@ class TransportOptions:
 
     sample_rate_hz: float | None = None
     timeout_seconds: float = 20.0  # the longest wait for a peer or a device
-    sample_format: str | None = None  # of a raw file; None: as its suffix says
-    zmq_socket: str | None = None  # push or pub to send, pull or sub to receive
+    sample_format: str | None = None  # None: as the file's header or name says
+    skip_bytes: int = 0  # of a header that txsim does not know
+    zmq_socket: str | None = None  # push, pub or rep to send; pull, sub or req to receive
+    zmq_key: str | None = None  # the topic of pub and sub
     zmq_bind: bool | None = None  # None: the sender binds and the receiver connects
     zmq_tags: bool = False  # send GNU Radio's tag header; it is always accepted
     zmq_wait: bool = True  # whether pub waits for its first subscriber
     pace: bool = False  # send to ZeroMQ no faster than the sample rate
     frequency_hz: float | None = None
-    gain_db: float | None = None  # None: the lowest to transmit, the device's own to receive
+    gain_db: float | None = None  # None: the lowest to transmit, a middling one to receive
+    agc: bool = False  # let a receiving radio set its own gain
+    analog_bandwidth_hz: float | None = None  # None: about the sample rate
+    stream_arguments: str | None = None  # for SoapySDR's setupStream, as KEY=VALUE,...
     antenna: str | None = None
     channel: int = 0
 
@@ -42,22 +47,54 @@ class TransportOptions:
             check_number("frequency", self.frequency_hz, 1.0, 1e12)
         if self.gain_db is not None:
             check_number("gain", self.gain_db, -200.0, 200.0)
+        if self.analog_bandwidth_hz is not None:
+            check_number("analog_bandwidth", self.analog_bandwidth_hz, 1.0, 1e11)
+        if self.agc and self.gain_db is not None:
+            raise InputError("automatic gain control and a gain exclude each other: give one")
+        check_count("skip_bytes", self.skip_bytes, 0, 2**60)
         check_number("timeout", self.timeout_seconds, 0.01, 1e6)
         check_count("channel", self.channel, 0, 255)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RadioSettings:
+    """What one direction of a radio was really set to, as its driver reads it back."""
+
+    direction: str  # transmit or receive
+    driver: str
+    sample_rate_hz: float
+    frequency_hz: float
+    gain_db: float
+    gain_is_reduction: bool
+    agc: bool
+    analog_bandwidth_hz: float | None
+    antenna: str
+    stream_arguments: str
 
 
 class Sink(ABC):
     """Takes complex64 samples. Use it in a `with` block, which closes it whatever happens."""
 
     sample_rate_hz: float  # what the far end really runs at
+    sample_bytes: int | None = None  # where the samples are stored or piped
+    settings: RadioSettings | None = None
 
     def __init__(self, options: TransportOptions) -> None:
         self.sample_rate_hz = options.sample_rate_hz or DEFAULT_SAMPLE_RATE_HZ
         self.warnings: list[str] = []
 
+    @property
+    def unsent_samples(self) -> int:
+        """The last samples written that have not gone out: still queued, or lost on closing."""
+        return 0
+
     @abstractmethod
     def write(self, samples: Samples) -> None:
         """Send all of `samples`, or raise `RunError`."""
+
+    def write_padding(self, samples: Samples) -> None:
+        """Send the silence after the last frame, for which a receiver need not stay."""
+        self.write(samples)
 
     @abstractmethod
     def close(self, error: BaseException | None = None) -> None:
@@ -79,6 +116,9 @@ class Source(ABC):
     """Yields complex64 samples until the stream ends. Use it in a `with` block."""
 
     live = False  # whether samples keep coming for as long as one listens
+    ends_by_itself = False  # whether it may also close, as a pipe does
+    settings: RadioSettings | None = None
+    expected_rate: float | None = None  # samples per interval, where the sender is known
 
     def __init__(self, options: TransportOptions) -> None:
         self.sample_rate_hz = options.sample_rate_hz
@@ -93,8 +133,17 @@ class Source(ABC):
         """Release the file, socket or device."""
 
     def other_readings(self) -> Iterator[tuple[str, Samples]]:
-        """The stream's start in each other sample format, where the format was only assumed."""
+        """Parts of a stream that has ended, each with the options that would read it so.
+
+        The likelier come first. The reading that was used comes with no options.
+        """
         return iter(())
+
+    def gain_advice(self, more: bool) -> str:
+        """How to get more signal, or less."""
+        if self.settings and self.settings.gain_is_reduction:
+            return f"{'lower' if more else 'raise'} the gain setting, which is a reduction here"
+        return f"{'raise' if more else 'lower'} the gain"
 
     def _until_silent(
         self, poll: Callable[[float], Samples | None], complaint: str

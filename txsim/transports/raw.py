@@ -1,29 +1,42 @@
-"""Files of bare samples, and the reading and writing that every recording shares."""
+"""Files and pipes of samples, and the reading and writing that every recording shares."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, cast
 
 from txsim._arrays import Samples
-from txsim._files import atomic_path, prepare_file
-from txsim.errors import InputError
+from txsim._files import atomic_path, is_pipe, is_standard_stream, naming_failures, prepare_file
+from txsim._interrupts import uninterrupted
+from txsim.errors import InputError, RunError
+from txsim.transports import names, pipes, sdriq, wav
+from txsim.transports.layout import TO_THE_END, Layout
 from txsim.transports.protocol import CHUNK_SAMPLES, Sink, Source, TransportOptions
 from txsim.transports.sample_formats import RAW_FORMATS, SampleFormat
 
-_SUFFIX_ALIASES = {"cfile": "cf32", "fc32": "cf32", "ci16": "cs16", "sc16": "cs16", "ci8": "cs8"}
+_HEADER_READERS = (wav.read_layout, sdriq.read_layout)
 _PROBE_SAMPLES = 1 << 20
+_LIKELY_FORMATS = (
+    "cf32",
+    "cs16",
+    "cs8",
+    "cu8",
+    "cs32",
+    "cs24",
+    "cu16",
+    "cf64",
+    "ci16_be",
+    "cf32_be",
+)
 
 
 def raw_format_name(path: Path, options: TransportOptions) -> str:
-    suffix = path.suffix.lower().lstrip(".")
-    name = (options.sample_format or _SUFFIX_ALIASES.get(suffix, suffix)).lower()
-    if options.sample_format is None and name not in RAW_FORMATS:
+    if (name := options.sample_format or names.format_by_name(path)) is None:
         raise InputError(
             f"cannot tell the sample format of {path}: name it .sigmf-meta, "
-            f"{', '.join(f'.{known}' for known in RAW_FORMATS)}, or give --format"
+            f"{', '.join(f'.{known}' for known in list(RAW_FORMATS)[:4])}, or give --format"
         )
-    return name
+    return name.lower()
 
 
 def open_recording(path: Path) -> IO[bytes]:
@@ -40,59 +53,97 @@ class FileSource(Source):
 
     def __init__(self, path: Path, options: TransportOptions) -> None:
         super().__init__(options)
-        self._path = path
+        self._path, self._skipped = path, options.skip_bytes
+        self._name = "standard input" if is_standard_stream(path) else str(path)
         with ExitStack() as stack:
-            self._file, self._format, self._spans = self._open(stack, options)
-            if sum(size for _, size in self._spans) < self._format.sample_bytes:
-                raise InputError(f"{path} is empty: it holds no samples, so record it again")
+            self._file, layout = self._open(stack, options)
+            self._format, self._spans = layout.sample_format, list(layout.spans or [(0, 0)])
+            offset, size = self._spans[0]
+            self._spans[0] = (offset + self._skipped, size - self._skipped * (size < TO_THE_END))
+            self._file.seek(self._spans[0][0])
+            sample_bytes = self._format.sample_bytes
+            if min(len(self._file.read(sample_bytes)), self._spans[0][1]) < sample_bytes:
+                raise InputError(f"{self._name} is empty: it holds no samples, so record it again")
             self._stack = stack.pop_all()
+        self.warnings += filter(None, [layout.warning])
+        stored_hz, given_hz = layout.sample_rate_hz, self.sample_rate_hz
+        if stored_hz and given_hz and abs(stored_hz / given_hz - 1) > 1e-6:
+            self.warnings.append(f"{self._name} says {stored_hz:g} samples a second; using that")
+        self.sample_rate_hz = stored_hz or given_hz or names.rate_by_name(path)
+        self._bytes_read = 0
 
-    def _open(
-        self, stack: ExitStack, options: TransportOptions
-    ) -> tuple[IO[bytes], SampleFormat, Sequence[tuple[int, int]]]:
-        """The file, its format, and the (offset, size) in bytes of each run of samples."""
+    def _open(self, stack: ExitStack, options: TransportOptions) -> tuple[IO[bytes], Layout]:
         raise NotImplementedError
 
     def __iter__(self) -> Iterator[Samples]:
         sample_bytes = self._format.sample_bytes
-        for offset, remaining in self._spans:
+        for offset, size in self._spans:
             self._file.seek(offset)
-            while remaining > 0:
-                wanted = min(remaining, CHUNK_SAMPLES * sample_bytes)
+            for done in range(0, size, CHUNK_SAMPLES * sample_bytes):
+                wanted = min(size - done, CHUNK_SAMPLES * sample_bytes)
                 raw = self._file.read(wanted)
+                self._bytes_read += len(raw)
                 self._inspect(raw)
                 yield self._format.decode(raw)
-                if len(raw) < wanted or len(raw) % sample_bytes:
+                if len(raw) % sample_bytes or (len(raw) < wanted and size < TO_THE_END):
                     where = "in the middle of a sample" if len(raw) % sample_bytes else "early"
-                    self.faults.append(f"{self._path} is truncated: it ends {where}")
+                    self.faults.append(f"{self._name} is truncated: it ends {where}")
+                if len(raw) < wanted:
                     return
-                remaining -= wanted
+
+    def other_readings(self) -> Iterator[tuple[str, Samples]]:
+        if isinstance(self._file, pipes.PipeReader):
+            self._file.stop_reading()
+        readings = {"": (self._format, 0)}
+        for name in _LIKELY_FORMATS:
+            if (other := SampleFormat.from_name(name)).component != self._format.component:
+                readings[f"--format {name}"] = (other, 0)
+                if extra := self._bytes_read % other.sample_bytes:
+                    readings[f"--format {name} --skip-bytes {self._skipped + extra}"] = (
+                        other,
+                        extra,
+                    )
+        for extra in range(1, self._format.sample_bytes):
+            readings[f"--skip-bytes {self._skipped + extra}"] = (self._format, extra)
+        # Those that leave no bytes over are the likelier.
+        order = sorted(readings, key=lambda options: self._leaves_bytes(*readings[options]))
+        # A capture may open with idle noise, so a long one is also tried in its middle.
+        middle = self._bytes_read // 96 * 48 if self._bytes_read > 8 * _PROBE_SAMPLES else 0
+        for place in dict.fromkeys((0, middle)):
+            self._file.seek(self._spans[0][0] + place)
+            raw = memoryview(self._file.read(8 * _PROBE_SAMPLES))
+            for options in order:
+                other, extra = readings[options]
+                yield options, other.decode(raw[extra:][: _PROBE_SAMPLES * other.sample_bytes])
 
     def close(self) -> None:
         self._stack.close()
 
+    def _leaves_bytes(self, sample_format: SampleFormat, skipped: int) -> bool:
+        return bool((self._bytes_read - skipped) % sample_format.sample_bytes)
+
     def _inspect(self, raw: bytes) -> None:
         """Sees every byte that is read."""
 
-    def _take_stored_rate(self, stored_hz: float | None) -> None:
-        if stored_hz and self.sample_rate_hz and abs(stored_hz / self.sample_rate_hz - 1) > 1e-6:
-            self.warnings.append(f"{self._path} says {stored_hz:g} samples a second; using that")
-        self.sample_rate_hz = stored_hz or self.sample_rate_hz
-
 
 class RawSource(FileSource):
-    def _open(
-        self, stack: ExitStack, options: TransportOptions
-    ) -> tuple[IO[bytes], SampleFormat, Sequence[tuple[int, int]]]:
-        file = stack.enter_context(open_recording(self._path))
-        sample_format = SampleFormat.from_name(raw_format_name(self._path, options))
-        return file, sample_format, [(0, self._path.stat().st_size)]
+    """A file or a pipe of samples, bare or behind a header that txsim knows."""
 
-    def other_readings(self) -> Iterator[tuple[str, Samples]]:
-        for name in RAW_FORMATS:
-            if (other := SampleFormat.from_name(name)) != self._format:
-                self._file.seek(0)
-                yield name, other.decode(self._file.read(_PROBE_SAMPLES * other.sample_bytes))
+    def _open(self, stack: ExitStack, options: TransportOptions) -> tuple[IO[bytes], Layout]:
+        path = self._path
+        chosen = SampleFormat.from_name(options.sample_format) if options.sample_format else None
+        if is_pipe(path):
+            file, size = cast(IO[bytes], stack.enter_context(pipes.PipeReader(path))), None
+            self.live = self.ends_by_itself = True
+        else:
+            file, size = stack.enter_context(open_recording(path)), path.stat().st_size
+        for read_layout in _HEADER_READERS:
+            file.seek(0)
+            if layout := read_layout(file, path, size, chosen):
+                return file, layout
+        unnamed_pipe = size is None and not (chosen or names.format_by_name(path))
+        name = pipes.DEFAULT_FORMAT if unnamed_pipe else raw_format_name(path, options)
+        return file, Layout(SampleFormat.from_name(name), [(0, TO_THE_END)])
 
 
 class RawSink(Sink):
@@ -100,27 +151,39 @@ class RawSink(Sink):
 
     def __init__(self, path: Path, options: TransportOptions) -> None:
         super().__init__(options)
-        self._format_name = raw_format_name(path, options)
-        self._format = SampleFormat.from_name(self._format_name)
+        self._path, self._format = path, SampleFormat.from_name(raw_format_name(path, options))
+        self.sample_bytes = self._format.sample_bytes
         prepare_file(path)
-        self._stack = ExitStack()
-        self._file = self._stack.enter_context(
-            self._stack.enter_context(atomic_path(path)).open("wb")
-        )
-        self._written = 0
+        with ExitStack() as stack:
+            self._file = stack.enter_context(stack.enter_context(atomic_path(path)).open("wb"))
+            self._stack = stack.pop_all()
+        self._written, self._closed, self._kept = 0, False, False
+
+    @property
+    def unsent_samples(self) -> int:
+        return self._written if self._closed and not self._kept else 0
 
     def write(self, samples: Samples) -> None:
-        self._put(self._format.encode(samples))
-        self._written += len(samples)
+        raw = self._format.encode(samples)
+        with uninterrupted(), naming_failures(self._path):
+            self._put(raw)
+            self._written += len(samples)
 
     def close(self, error: BaseException | None = None) -> None:
-        if error is None or self._keeps_file(error):
-            self._stack.close()
-        else:
-            self._stack.__exit__(type(error), error, None)
+        with uninterrupted():
+            if self._closed:
+                return
+            self._closed = True
+            if error is None or (isinstance(error, KeyboardInterrupt) and self._written > 0):
+                self._finish()
+                self._kept = True
+            else:
+                # The error is the caller's to report, and not a failure to write this file.
+                with suppress(OSError):
+                    self._stack.__exit__(RunError, RunError(), None)
 
     def _put(self, raw: bytes) -> None:
         self._file.write(raw)
 
-    def _keeps_file(self, error: BaseException | None) -> bool:
-        return error is None or (isinstance(error, KeyboardInterrupt) and self._written > 0)
+    def _finish(self) -> None:
+        self._stack.close()

@@ -6,7 +6,7 @@ import lzma
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -17,9 +17,10 @@ from txsim._checks import check_count, check_number
 from txsim._files import decode_text, prepare_file, read_text, write_json
 from txsim._version import __version__
 from txsim.errors import InputError
+from txsim.transports.layout import Layout
 from txsim.transports.protocol import TransportOptions
 from txsim.transports.raw import FileSource, RawSink, open_recording
-from txsim.transports.sample_formats import RAW_FORMATS, SampleFormat
+from txsim.transports.sample_formats import SampleFormat
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
@@ -31,12 +32,13 @@ _ARCHIVE_ERRORS = (tarfile.TarError, zipfile.BadZipFile, EOFError, lzma.LZMAErro
 class SigmfSink(RawSink):
     """Writes the pair of files, with an annotation for each frame."""
 
-    def __init__(self, path: Path, options: TransportOptions) -> None:
+    def __init__(self, path: Path, options: TransportOptions, is_capture: bool = False) -> None:
         self._meta_path = _partner(path, META)
-        prepare_file(self._meta_path)
         options = replace(options, sample_format=options.sample_format or "cf32")
+        self._datatype = SampleFormat.from_name(options.sample_format or "").sigmf_name
+        prepare_file(self._meta_path)
         super().__init__(_partner(path, DATA), options)
-        self._frequency_hz = options.frequency_hz
+        self._options, self._is_capture = options, is_capture
         self._hash = hashlib.sha512()
         self._annotations: list[dict[str, Any]] = []
 
@@ -44,19 +46,21 @@ class SigmfSink(RawSink):
         span = {"core:sample_start": first_sample, "core:sample_count": count}
         self._annotations.append({**span, "core:label": label})
 
-    def close(self, error: BaseException | None = None) -> None:
-        super().close(error)
-        if not self._keeps_file(error):
-            return
-        tuning = {"core:frequency": self._frequency_hz} if self._frequency_hz else {}
+    def _finish(self) -> None:
+        super()._finish()
+        frequency_hz = self._options.frequency_hz
+        tuning = {"core:frequency": frequency_hz} if frequency_hz else {}
+        content = "txsim frames: one-bit signalling with temporal shaping"
         description = {
-            "core:datatype": RAW_FORMATS[self._format_name],
+            "core:datatype": self._datatype,
             "core:version": _SPECIFICATION,
             "core:sample_rate": self.sample_rate_hz,
             "core:sha512": self._hash.hexdigest(),
             "core:recorder": f"txsim {__version__}",
-            "core:description": "txsim frames: one-bit signalling with temporal shaping",
+            "core:description": "what a txsim receiver heard" if self._is_capture else content,
         }
+        if self._is_capture and self._options.sample_rate_hz is None:
+            del description["core:sample_rate"]
         captures = [{"core:sample_start": 0, **tuning}]
         write_json(
             self._meta_path,
@@ -71,9 +75,7 @@ class SigmfSink(RawSink):
 class SigmfSource(FileSource):
     """Streams the data itself: the sigmf package maps or unpacks all of it at once."""
 
-    def _open(
-        self, stack: ExitStack, options: TransportOptions
-    ) -> tuple[IO[bytes], SampleFormat, Sequence[tuple[int, int]]]:
+    def _open(self, stack: ExitStack, options: TransportOptions) -> tuple[IO[bytes], Layout]:
         self._hash = hashlib.sha512()
         self._cut_short = False
         try:
@@ -85,7 +87,7 @@ class SigmfSource(FileSource):
                 sample_format = SampleFormat.from_name(options.sample_format)
             else:
                 sample_format = SampleFormat.from_sigmf(meta["global"].get("core:datatype"))
-            return file, sample_format, self._read_layout(meta, sample_format, size)
+            return file, self._read_layout(meta, sample_format, size)
         except InputError:
             raise
         except RuntimeError as error:  # how zipfile meets a password or an unknown compression
@@ -108,6 +110,10 @@ class SigmfSource(FileSource):
             self.faults.append(f"{self._path} is truncated: its annotations reach past its samples")
         elif self._sha512 and self._sha512.lower() != self._hash.hexdigest():
             self.warnings.append(f"the samples of {self._path} do not match its core:sha512")
+
+    def other_readings(self) -> Iterator[tuple[str, Samples]]:
+        with suppress(*_ARCHIVE_ERRORS):
+            yield from super().other_readings()
 
     def _inspect(self, raw: bytes) -> None:
         if self._sha512:
@@ -162,9 +168,7 @@ class SigmfSource(FileSource):
                 f"the metadata of {self._path} is not valid JSON ({error}): check the file"
             ) from error
 
-    def _read_layout(
-        self, meta: dict[str, Any], sample_format: SampleFormat, size: int
-    ) -> list[tuple[int, int]]:
+    def _read_layout(self, meta: dict[str, Any], sample_format: SampleFormat, size: int) -> Layout:
         def count(entries: dict[str, Any], key: str, default: int = 0) -> int:
             value = entries.get(f"core:{key}", default)
             value = int(value) if isinstance(value, float) and value.is_integer() else value
@@ -176,7 +180,6 @@ class SigmfSource(FileSource):
             raise InputError(f"{self._path} has {channels} channels: record one")
         if (rate_hz := description.get("core:sample_rate")) is not None:
             check_number(f"core:sample_rate in {self._path}", rate_hz, 1e-3, 1e12)
-        self._take_stored_rate(rate_hz)
 
         # Sample indices count from core:offset, and skip each capture's header bytes.
         origin, end = count(description, "offset"), size - count(description, "trailing_bytes")
@@ -193,7 +196,9 @@ class SigmfSource(FileSource):
         ]
         self._cut_short = max(annotated, default=0) * sample_bytes > end - skipped
         self._sha512 = str(description.get("core:sha512", "")) if spans == [(0, size)] else ""
-        return [(offset, length) for offset, length in spans if length > 0 and offset < size]
+        self._sha512 *= not self._skipped
+        spans = [(offset, length) for offset, length in spans if length > 0 and offset < size]
+        return Layout(sample_format, spans, rate_hz)
 
 
 def pair_of(path: Path) -> list[Path]:

@@ -3,6 +3,7 @@
 import struct
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 import zmq
@@ -17,7 +18,12 @@ from txsim.transports.sample_formats import SampleFormat
 _SAMPLES_PER_MESSAGE = 8192
 _MAX_MESSAGE_BYTES = 1 << 26
 # Messages that may queue. PUSH and PULL then block; PUB drops, so it gets more room.
-_QUEUE_MESSAGES = {"push": 64, "pull": 64, "pub": 2048, "sub": 2048}
+_QUEUE_MESSAGES = {"pub": 2048, "sub": 2048}
+_RECEIVERS = {"push": "pull", "pub": "sub", "rep": "req"}
+_SENDERS = {receiver: sender for sender, receiver in _RECEIVERS.items()}
+_REQUEST = struct.Struct("<I")  # the most samples that the reply may hold
+_LONGEST_KEY = 255
+_PADDING_MS = 2000
 _EDGE_HEADER = struct.Struct("<4sIQdQ")  # magic, version, frame number, duration, edge count
 _EDGE_MAGIC, _EDGE_VERSION = b"TXSE", 1
 
@@ -26,25 +32,39 @@ class ZmqSink(Sink):
     def __init__(self, endpoint: str, options: TransportOptions) -> None:
         super().__init__(options)
         self._kind = options.zmq_socket or "push"
-        check_choice("sending ZeroMQ socket", self._kind, ("push", "pub"))
+        check_choice("sending ZeroMQ socket", self._kind, _RECEIVERS)
+        self._key = _key(options, self._kind)
         self._format = SampleFormat.from_name(options.sample_format or "cf32")
         self._endpoint, self._options = endpoint, options
         self._socket = _open_socket(endpoint, self._kind, options.zmq_bind is not False)
-        self._socket.sndtimeo = _milliseconds(options.timeout_seconds)
-        self._messages = self._samples = 0
+        self._wait_ms = self._socket.sndtimeo = _milliseconds(options.timeout_seconds)
+        self._messages = self._samples = self._unsent = 0
         self._started_at = 0.0
         if self._kind == "pub" and not options.pace:
             self.warnings.append("pub drops what a slow subscriber misses: add --pace, or use push")
 
     def write(self, samples: Samples) -> None:
-        for start in range(0, len(samples), _SAMPLES_PER_MESSAGE):
-            part = samples[start : start + _SAMPLES_PER_MESSAGE]
+        while len(samples):
+            count = self._await_request()
+            part, samples = samples[:count], samples[count:]
             header = _gnuradio_tags.empty_header(self._samples) if self._options.zmq_tags else b""
             self._send(header + self._format.encode(part), len(part))
+
+    def write_padding(self, samples: Samples) -> None:
+        end = self._samples + len(samples)
+        self._wait_ms = self._socket.sndtimeo = min(self._wait_ms, _PADDING_MS)
+        with suppress(RunError):
+            self.write(samples)
+        self._unsent = end - self._samples
+
+    @property
+    def unsent_samples(self) -> int:
+        return self._unsent
 
     def write_edges(self, frame_number: int, times: Floats, duration: float, samples: int) -> None:
         """Send a frame as its switching times, in place of the `samples` it would take."""
         header = _EDGE_HEADER.pack(_EDGE_MAGIC, _EDGE_VERSION, frame_number, duration, len(times))
+        self._await_request()
         self._send(header + np.asarray(times, "<f8").tobytes(), samples)
 
     def close(self, error: BaseException | None = None) -> None:
@@ -62,23 +82,38 @@ class ZmqSink(Sink):
             due = self._started_at + self._samples / self.sample_rate_hz
             time.sleep(max(due - time.monotonic(), 0.0))
         try:
-            self._socket.send(message)
+            self._socket.send_multipart([self._key, message] if self._key else [message])
         except zmq.Again as error:
             raise self._no_peer() from error
         if self._messages == 0:
             self._started_at = time.monotonic()
         self._messages, self._samples = self._messages + 1, self._samples + samples
 
+    def _await_request(self) -> int:
+        """How many samples the next message may hold. Only REP has to be asked."""
+        if self._kind != "rep":
+            return _SAMPLES_PER_MESSAGE
+        if not self._socket.poll(self._wait_ms):
+            raise self._no_peer()
+        request = self._socket.recv_multipart()[0]
+        wanted = _REQUEST.unpack_from(request)[0] if len(request) >= _REQUEST.size else 0
+        return min(wanted, _SAMPLES_PER_MESSAGE) or _SAMPLES_PER_MESSAGE
+
     def _await_subscriber(self) -> None:
         """PUB drops everything until someone subscribes; XPUB, its twin, says when."""
-        if not self._socket.poll(_milliseconds(self._options.timeout_seconds)):
+        if not self._socket.poll(self._wait_ms):
             raise self._no_peer()
+        if not self._key.startswith(wanted := self._socket.recv()[1:]):
+            key = wanted.decode(errors="replace")
+            self.warnings.append(
+                f"a subscriber wants the key {key!r}, and gets nothing: give --zmq-key"
+            )
 
     def _no_peer(self) -> RunError:
         what = "the receiver stopped reading from" if self._messages else "no receiver joined"
         return RunError(
             f"{what} {self._endpoint} for {self._options.timeout_seconds:g} s: run one with a "
-            f"{'pull' if self._kind == 'push' else 'sub'} socket, or raise --timeout"
+            f"{_RECEIVERS[self._kind]} socket, or raise --timeout"
         )
 
 
@@ -90,25 +125,34 @@ class ZmqSource(Source):
     def __init__(self, endpoint: str, options: TransportOptions) -> None:
         super().__init__(options)
         self._kind = options.zmq_socket or "pull"
-        check_choice("receiving ZeroMQ socket", self._kind, ("pull", "sub"))
+        check_choice("receiving ZeroMQ socket", self._kind, _SENDERS)
+        self._key, self._asked = _key(options, self._kind), False
         self._format = SampleFormat.from_name(options.sample_format or "cf32")
         self._endpoint = endpoint
         self._socket = _open_socket(endpoint, self._kind, options.zmq_bind is True)
+        if self._kind == "sub":
+            self._socket.subscribe(self._key)
 
     def __iter__(self) -> Iterator[Samples]:
-        kind = "push" if self._kind == "pull" else "pub"
+        key = f" and the key {self._key.decode()!r}" if self._key else ""
         return self._until_silent(
             self._poll,
             f"nothing came from {self._endpoint} in {self.timeout_seconds:g} s: "
-            f"start a sender with a {kind} socket, or raise --timeout",
+            f"start a sender with a {_SENDERS[self._kind]} socket{key}, or raise --timeout",
         )
 
     def _poll(self, seconds: float) -> Samples | None:
+        if self._kind == "req" and not self._asked:
+            if not self._socket.poll(_milliseconds(seconds), zmq.POLLOUT):
+                return None
+            self._socket.send(_REQUEST.pack(_SAMPLES_PER_MESSAGE))
+            self._asked = True
         if not self._socket.poll(_milliseconds(seconds)):
             return None
-        parts = self._socket.recv_multipart()
-        # A publisher's topic, if it has one, comes first in a part of its own.
-        message = b"".join(parts[self._kind == "sub" and len(parts) > 1 :])
+        parts, self._asked = self._socket.recv_multipart(), False
+        if self._kind == "sub" and len(parts) > 1 and (self._key or self._is_key(parts[0])):
+            del parts[0]
+        message = b"".join(parts)
         if message.startswith(_EDGE_MAGIC + _EDGE_VERSION.to_bytes(4, "little")):
             raise RunError(f"{self._endpoint} carries switching times: send --stream samples")
         body = memoryview(message)[_gnuradio_tags.header_size(message) :]
@@ -119,8 +163,30 @@ class ZmqSource(Source):
             )
         return self._format.decode(body)
 
+    def _is_key(self, part: bytes) -> bool:
+        """With no key given, a first part is one if it is short, and text or no whole samples."""
+        if len(part) > _LONGEST_KEY or _gnuradio_tags.header_size(part):
+            return False
+        return bool(len(part) % self._format.sample_bytes) or _is_text(part)
+
     def close(self) -> None:
         self._socket.context.destroy(linger=0)
+
+
+def _is_text(part: bytes) -> bool:
+    try:
+        return part.decode().isprintable()
+    except UnicodeDecodeError:
+        return False
+
+
+def _key(options: TransportOptions, kind: str) -> bytes:
+    if options.zmq_key and kind not in ("pub", "sub"):
+        raise InputError(f"a {kind} socket has no key: give --zmq-socket pub or sub")
+    key = (options.zmq_key or "").encode(errors="replace")
+    if len(key) > _LONGEST_KEY:
+        raise InputError(f"the ZeroMQ key is longer than {_LONGEST_KEY} bytes: shorten it")
+    return key
 
 
 def _milliseconds(seconds: float) -> int:
@@ -129,17 +195,16 @@ def _milliseconds(seconds: float) -> int:
 
 def _open_socket(endpoint: str, kind: str, bind: bool) -> "zmq.Socket[bytes]":
     address = _address(endpoint)
-    kinds = {"push": zmq.PUSH, "pull": zmq.PULL, "pub": zmq.XPUB, "sub": zmq.SUB}
-    socket: zmq.Socket[bytes] = zmq.Context().socket(kinds[kind])
+    socket: zmq.Socket[bytes] = zmq.Context().socket(
+        zmq.XPUB if kind == "pub" else zmq.SocketType[kind.upper()]
+    )
     socket.hwm, socket.maxmsgsize, socket.ipv6 = (
-        _QUEUE_MESSAGES[kind],
+        _QUEUE_MESSAGES.get(kind, 64),
         _MAX_MESSAGE_BYTES,
         "[" in address,
     )
     if kind == "push":
         socket.immediate = True  # or a connecting socket would queue for a peer that is not there
-    if kind == "sub":
-        socket.subscribe(b"")
     try:
         (socket.bind if bind else socket.connect)(address)
     except zmq.ZMQError as error:

@@ -1,0 +1,53 @@
+"""How far a transmission has come, in words."""
+
+import time
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from txsim.streaming import Transmitter
+    from txsim.transports import Sink
+
+_LONG_SECONDS = 5.0  # of signal: a shorter transmission is not announced
+
+
+def plan_text(transmitter: "Transmitter", sink: "Sink") -> str | None:
+    from txsim.report.radios import with_prefix
+
+    samples = transmitter.total_samples
+    if samples is None or samples < _LONG_SECONDS * min(sink.sample_rate_hz, 2.4e6):
+        return None
+    size = f", {with_prefix(samples * sink.sample_bytes, 'B', 3)}" if sink.sample_bytes else ""
+    return (
+        f"Sending {transmitter.content.frames} frames: {with_prefix(samples, 'S', 3)}{size}, "
+        f"{duration_text(samples / sink.sample_rate_hz)} of signal."
+    )
+
+
+class Countdown:
+    """The time left, at the pace since the first frame, which leaves out the start-up."""
+
+    def __init__(self) -> None:
+        self._first: tuple[int, float] | None = None
+
+    def text(self, frames: int, total: int) -> str:
+        if not total:
+            return f"{frames} frames"
+        text = f"{frames} of {total} frames"
+        if self._first is None and frames:
+            self._first = (frames, time.monotonic())
+        if self._first is None or frames <= self._first[0]:
+            return text
+        pace_seconds = (time.monotonic() - self._first[1]) / (frames - self._first[0])
+        return f"{text}, {duration_text(pace_seconds * max(total - frames, 0))} left"
+
+
+def duration_text(seconds: float) -> str:
+    """Like 1 min 5 s.
+
+    >>> [duration_text(seconds) for seconds in (4.4, 65, 7300)]
+    ['4 s', '1 min 5 s', '2 h 1 min']
+    """
+    minutes, rest = divmod(round(seconds), 60)
+    if minutes >= 60:
+        return f"{minutes // 60} h {minutes % 60} min"
+    return f"{minutes} min {rest} s" if minutes else f"{rest} s"

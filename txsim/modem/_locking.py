@@ -1,0 +1,123 @@
+"""Ties a frame's time to the stream's, from its preamble, its training and its header."""
+
+from typing import NamedTuple
+
+from txsim._arrays import Complexes, Samples
+from txsim.modem import frame
+from txsim.modem import header as frame_header
+from txsim.modem._window import Window
+from txsim.modem.header import Header
+from txsim.receiver import acquisition
+from txsim.receiver import synchronisation as sync
+from txsim.receiver.acquisition import Sighting
+from txsim.receiver.equaliser import Equaliser
+
+TRAINING_AT = frame.PREAMBLE + frame.EXTENSION
+MARGIN = sync.FILTER_HALF_SPAN + 4  # intervals that the filter reads beyond what it returns
+_PIVOT = TRAINING_AT + frame.TRAINING_PERIOD / 2
+_HEADER_AT = frame.HEADER_AT + frame.EXTENSION
+_START_SLACK = 48  # intervals by which the preamble's start may be misjudged
+# How far past a sighting the stream must reach before it can be confirmed.
+CONFIRMATION_INTERVALS = acquisition.REACH_INTERVALS + frame.HEADER_AT + _START_SLACK + MARGIN
+# The preamble gives the rate to 7e-4 at 3 dB, and the header stands an error of 4e-4.
+_RATE_TRIALS = (0.0, 6e-4, -6e-4, 12e-4, -12e-4, 18e-4, -18e-4)
+_RATE_SLACK = 5e-4  # what may be left of that error once the header has been read
+
+
+class Lock(NamedTuple):
+    """`pivot` is the sample in the middle of the first training period, whatever the rate."""
+
+    pivot: float
+    rate: float  # samples per interval
+    carrier: float  # cycles per sample
+
+    @classmethod
+    def starting_at(cls, sample: float, rate: float, carrier: float) -> "Lock":
+        return cls(sample + _PIVOT * rate, rate, carrier)
+
+    def sample_at(self, interval: float) -> float:
+        return self.pivot + (interval - _PIVOT) * self.rate
+
+
+def baseband(
+    window: Window, lock: Lock, start: float, intervals: int, rough: bool = False
+) -> Samples:
+    """Two samples an interval, with zeros for whatever the window does not have."""
+    low = max(int(lock.sample_at(start - MARGIN)), window.start)
+    high = int(lock.sample_at(start + intervals + MARGIN)) + 1
+    window.reaches(high)
+    first = lock.sample_at(start) - low
+    return sync.to_baseband(
+        window.held(low, high), first, lock.rate, intervals, lock.carrier, rough
+    )
+
+
+def steady_baseband(
+    window: Window, lock: Lock, start: float, intervals: int
+) -> tuple[Samples, Lock]:
+    """The same without the carrier's phase, and the lock with the carrier that was found."""
+    samples, offset = sync.remove_carrier(baseband(window, lock, start, intervals))
+    return samples, lock._replace(carrier=lock.carrier + offset / lock.rate)
+
+
+def training_spectra(samples: Samples, distance: int, copies: int) -> Complexes:
+    return sync.block_spectra(samples, TRAINING_AT, frame.TRAINING_PERIOD, distance, copies)
+
+
+def confirm(window: Window, sighting: Sighting) -> Lock | None:
+    """Measure a sighting's preamble, and look for the training block that must follow it."""
+    reach, rate = acquisition.REACH_INTERVALS, sighting.samples_per_interval
+    around = Lock.starting_at(sighting.position - reach * rate, rate, sighting.carrier)
+    found = acquisition.measure_preamble(baseband(window, around, 0, 2 * reach, rough=True))
+    if found is None:
+        return None
+    start, carrier = around.sample_at(found.start), around.carrier + found.carrier / rate
+    return align(window, Lock.starting_at(start, rate / found.speed, carrier))
+
+
+def align(window: Window, rough: Lock) -> Lock | None:
+    """The lock on the training block, if there is one about where `rough` puts it."""
+    samples, lock = steady_baseband(
+        window, rough, -_START_SLACK, frame.HEADER_AT + 2 * _START_SLACK
+    )
+    if (found := sync.locate_block(samples, frame.training_spectrum())) is None:
+        return None
+    return lock._replace(pivot=lock.sample_at(found / 2 - _START_SLACK + frame.TRAINING_PERIOD / 2))
+
+
+class Opening(NamedTuple):
+    header: Header
+    lock: Lock
+    error_variance: float  # on the first training block
+
+
+def read_opening(window: Window, lock: Lock, rate_is_known: bool) -> Opening | None:
+    """The header, and a rate that is good enough to find the frame's end by."""
+    usual = frame.usual_rate(lock.rate, 2.5e-3)
+    rates = [lock.rate * (1 + change) for change in _RATE_TRIALS]
+    for rate in [usual, *rates] if usual and not rate_is_known else rates:
+        samples, tried = steady_baseband(window, lock._replace(rate=rate), 0, frame.BLOCKS_AT)
+        equaliser = Equaliser.fit(training_spectra(samples, 0, 1), frame.training_spectrum())
+        spectra = sync.block_spectra(samples, _HEADER_AT, frame_header.PERIOD, 0, 1)
+        if (header := frame_header.read_header(equaliser(spectra))) is None:
+            continue
+        if not (rate_is_known and rate == lock.rate):
+            found = sync.locate_block(
+                samples[2 * frame.HEADER_AT :], frame_header.header_spectrum(header)
+            )
+            late = 0.0 if found is None else found / 2 - frame.EXTENSION
+            distance = _HEADER_AT + frame_header.PERIOD / 2 - _PIVOT
+            tried = tried._replace(rate=rate * (1 + late / distance))
+        return Opening(header, tried, equaliser.error_variance)
+    return None
+
+
+def closing_lock(window: Window, lock: Lock, distance: int) -> Lock | None:
+    """The lock with the rate that puts the closing training `distance` after the opening one."""
+    slack = int(_RATE_SLACK * distance) + 2
+    samples = baseband(
+        window, lock, TRAINING_AT + distance - slack, frame.TRAINING_PERIOD + 2 * slack
+    )
+    if (found := sync.locate_block(samples, frame.training_spectrum())) is None:
+        return None
+    return lock._replace(rate=lock.rate * (1 + (found / 2 - slack) / distance))

@@ -1,0 +1,49 @@
+"""Radios in words: what one offers, and what it was set to."""
+
+from txsim.transports import RadioSettings
+from txsim.transports.soapy.offers import Offer, Spans
+
+
+def with_prefix(value: float, unit: str, digits: int = 7) -> str:
+    """Like 2.4 MHz.
+
+    >>> with_prefix(433.92e6, "Hz"), with_prefix(1_270_000_000, "B", 2)
+    ('433.92 MHz', '1.3 GB')
+    """
+    scales = ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k"))
+    scale, prefix = next((entry for entry in scales if abs(value) >= entry[0]), (1.0, ""))
+    return f"{float(f'{value / scale:.{digits}g}'):.{max(digits, 4)}g} {prefix}{unit}"
+
+
+def settings_text(settings: RadioSettings) -> str:
+    s = settings
+    gain = f"gain {'reduction ' * s.gain_is_reduction}{s.gain_db:g} dB"
+    parts = [with_prefix(s.frequency_hz, "Hz"), with_prefix(s.sample_rate_hz, "S/s")]
+    parts.append("automatic gain" if s.agc else gain + ", AGC off" * (s.direction == "receive"))
+    if s.analog_bandwidth_hz:
+        parts.append(f"analog filter {with_prefix(s.analog_bandwidth_hz, 'Hz')}")
+    parts += filter(None, (s.antenna and f"antenna {s.antenna}", s.stream_arguments))
+    return f"{s.driver} will {s.direction} at {', '.join(parts)}"
+
+
+def offer_text(offer: Offer) -> str:
+    stages = ", ".join(
+        f"{name} {low:g} to {high:g}" for name, (low, high) in offer.gain_stages_db.items()
+    )
+    gain = "{:g} to {:g} dB".format(*offer.gain_db) + (f" ({stages})" if stages else "")
+    rows = {
+        "sample rates": _spans_text(offer.sample_rates_hz, "S/s"),
+        "gain": gain + ", a reduction: the lowest gives the most signal" * offer.gain_is_reduction,
+        "automatic gain": "yes; txsim turns it off" if offer.has_agc else "no",
+        "frequencies": _spans_text(offer.frequencies_hz, "Hz"),
+        "analog filters": _spans_text(offer.analog_bandwidths_hz, "Hz"),
+        "antennas": ", ".join(offer.antennas) or "not stated",
+    }
+    duplex = "" if offer.full_duplex or offer.direction == "receive" else " (half duplex)"
+    title = f"{offer.driver}, channel {offer.channel}, to {offer.direction}{duplex}"
+    return "\n".join([title, *(f"  {name:<16}{text}" for name, text in rows.items())])
+
+
+def _spans_text(spans: Spans, unit: str) -> str:
+    texts = (" to ".join(with_prefix(end, unit) for end in sorted({*span})) for span in spans)
+    return ", ".join(texts) or "not stated"

@@ -1,0 +1,105 @@
+"""Says what is wrong with a stream that has ended: its format, its level, or its frames."""
+
+import math
+
+import numpy as np
+
+from txsim._arrays import Samples
+from txsim.modem import frame
+from txsim.modem.demodulator import CapturedFrame, Demodulator
+from txsim.streaming.monitor import SampleMonitor
+from txsim.transports import Source
+
+_HEADER_SAMPLES = 4096  # bad values before this are taken for another program's header
+_POOR_DB = 12.0
+_MIRROR = 0.05  # of the signal's power: more than any mixer's image
+_CLEARLY_BETTER, _AS_GOOD = 0.6, 1.3  # times the error
+
+
+def misreading(
+    source: Source, monitor: SampleMonitor, first: CapturedFrame | None, sinr_db: float | None
+) -> str | None:
+    """The options with which the stream reads clearly better, if it looks wrong as it is.
+
+    Misread bytes may still show frames, but clipped, noisy or with a mirror image.
+    """
+    limit = None
+    if first is not None and sinr_db is not None:
+        mirror = _mirror_share(monitor, first.carrier, first.samples_per_interval)
+        damaged = source.faults or monitor.invalid_samples or monitor.clipped_share
+        if not (damaged or sinr_db < _POOR_DB or mirror > _MIRROR):
+            return None
+        limit = int(8 * (first.first_sample + 2 * frame.BLOCKS_AT * first.samples_per_interval))
+    errors: dict[str, float] = {}
+    for options, samples in source.other_readings():
+        errors[options] = min(errors.get(options, math.inf), _training_error(samples[:limit]))
+    own = errors.pop("", math.inf)
+    best = min(errors.values(), default=math.inf)
+    if not best < _CLEARLY_BETTER * own:
+        return None
+    return next(options for options, error in errors.items() if error < _AS_GOOD * best)
+
+
+def level_warnings(
+    source: Source, monitor: SampleMonitor, first: CapturedFrame | None
+) -> list[str]:
+    if first is not None and _is_binary(first):  # it lives on its limits by design
+        return []
+    if monitor.clipped_share:
+        return [
+            f"the capture is clipped ({monitor.clipped_share:.1%} of values at the limit): "
+            f"{source.gain_advice(more=False)}, or add attenuation"
+        ]
+    if monitor.coarse_levels:
+        return [
+            f"the signal is weak, and uses only {monitor.coarse_levels} levels of the converter: "
+            f"{source.gain_advice(more=True)}"
+        ]
+    return []
+
+
+def is_foreign_header(monitor: SampleMonitor, first: CapturedFrame | None) -> bool:
+    """Whether all values that are no samples came at the very start, before any frame."""
+    return first is not None and monitor.last_invalid_sample < min(
+        _HEADER_SAMPLES, first.first_sample
+    )
+
+
+def why_no_frame(demodulator: Demodulator, headers_came: bool) -> str:
+    if demodulator.cut_short:
+        return "the stream is truncated"
+    if headers_came:
+        return "headers came, but their frames have gaps"
+    if demodulator.unreadable_headers:
+        return "there are preambles, but the signal is too weak for their headers"
+    return "check the signal, its sample format and the tuning"
+
+
+def _is_binary(captured: CapturedFrame) -> bool:
+    rate = captured.samples_per_interval
+    cycles = abs(frame.carrier_cycles(captured.carrier, rate))
+    return cycles > 1 or (cycles == 0 and frame.usual_rate(rate, 1e-3) in frame.BINARY_RATES)
+
+
+def _mirror_share(monitor: SampleMonitor, carrier: float, samples_per_interval: float) -> float:
+    frequencies, densities = monitor.spectrum()
+    half_band = max(0.5 / samples_per_interval, frequencies[1] - frequencies[0])
+    if abs(carrier) < half_band:
+        return 0.0
+    signal, mirror = (
+        densities[np.abs(frequencies - sign * carrier) <= half_band].sum() for sign in (1, -1)
+    )
+    return float(mirror / max(signal, 1e-300))
+
+
+def _training_error(samples: Samples) -> float:
+    """On the first frame whose header can be read. A mirror image counts against a reading."""
+    monitor = SampleMonitor()
+    chunks = [monitor.clean(chunk) for chunk in np.array_split(samples, 16)]
+    if monitor.invalid_samples > _HEADER_SAMPLES:
+        return math.inf
+    opening = Demodulator(chunks).first_opening()
+    if opening is None:
+        return math.inf
+    mirror = _mirror_share(monitor, opening.lock.carrier, opening.lock.rate)
+    return opening.error_variance * (1 + 4 * min(mirror, 1.0))

@@ -1,0 +1,122 @@
+"""One burst into a radio's driver, and what of it has gone on the air.
+
+Few drivers say when their queue is empty, and most drop it on closing. But a radio plays its
+samples at the sample rate, so a clock tells.
+"""
+
+import threading
+import time
+
+import numpy as np
+
+from txsim._arrays import Samples
+from txsim.errors import RunError
+from txsim.transports.soapy.channel import CALL_TIMEOUT_US, Channel
+
+# A Pluto's failed write returns 3, which is SoapySDR's log level for an error. No true count
+# is 3 while samples are offered four at a time.
+GRAIN, _FAILED_PUSH = 4, 3
+_STATUS_SECONDS = 0.02
+_LATENCY_SECONDS = 0.25  # from the driver's queue to the antenna, with room to spare
+_CLOCK_ERROR = 2e-4
+_HURRIED_SECONDS = 0.5  # for each step of ending a burst that was cut short
+_END_BURST_SECONDS = 1.0
+
+
+class Burst:
+    """Used by one thread. Another may set `hurry`, and read the counts."""
+
+    def __init__(self, channel: Channel, sample_rate_hz: float, timeout_seconds: float) -> None:
+        self._channel, self._soapy = channel, channel.soapy
+        self._rate_hz, self._timeout_seconds = sample_rate_hz, timeout_seconds
+        self.hurry = threading.Event()
+        self.underflows = 0
+        self._accepted = 0
+        self._dry_at = self._empty_at = 0.0  # the soonest and the latest that the queue runs out
+        self._status_due = 0.0
+        self._stopped_at: float | None = None
+        self._has_status, self._primed, self._acknowledged = True, False, False
+
+    @property
+    def aired_samples(self) -> int:
+        queued_seconds = self._empty_at - (self._stopped_at or time.monotonic())
+        queued = 0 if self._acknowledged else round(max(queued_seconds, 0.0) * self._rate_hz)
+        return max(self._accepted - queued, 0)
+
+    def send(self, samples: Samples) -> None:
+        """All of `samples`, unless told to hurry."""
+        piece = max(self._channel.mtu // GRAIN, 1) * GRAIN
+        for start in range(0, len(samples), piece):
+            if self.hurry.is_set():
+                return
+            late = self._primed and time.monotonic() > self._dry_at
+            self.underflows += late and not self._has_status
+            if not self._write(samples[start : start + piece], 0, self._timeout_seconds):
+                raise RunError(
+                    f"the radio took no samples for {self._timeout_seconds:g} s: check it"
+                )
+            # Until its first buffers are full, a radio runs empty as a matter of course.
+            if self._accepted > 2 * piece and time.monotonic() > self._status_due:
+                self.underflows += self._read_status() * self._primed
+                self._primed, self._status_due = True, time.monotonic() + _STATUS_SECONDS
+
+    def end(self) -> None:
+        """Some radios hold their last sample as a carrier, and some send only full buffers."""
+        try:
+            self.underflows += self._read_status() * self._primed
+            zeros = np.zeros(max(self._channel.mtu // GRAIN, 1) * GRAIN, np.complex64)
+            signal_samples = self._accepted
+            if not self._write(zeros, 0, self._timeout_seconds) and not self.hurry.is_set():
+                self._accepted = max(signal_samples - len(zeros), 0)
+                raise RunError("the radio stopped taking samples before the end: check it")
+            # A bladeRF may time out here although all went well.
+            self._write(zeros, self._soapy.SOAPY_SDR_END_BURST, _END_BURST_SECONDS)
+            self._drain()
+        finally:
+            self._stopped_at = time.monotonic()
+
+    def _drain(self) -> None:
+        until = self._empty_at + _LATENCY_SECONDS + _CLOCK_ERROR * self._accepted / self._rate_hz
+        while (now := time.monotonic()) < until and not self._acknowledged:
+            if self.hurry.is_set():
+                until = min(until, now + _HURRIED_SECONDS)
+            self._read_status()
+            time.sleep(_STATUS_SECONDS)
+
+    def _write(self, samples: Samples, flags: int, timeout_seconds: float) -> bool:
+        """False if the driver took nothing for that long."""
+        channel, soapy, began = self._channel, self._soapy, time.monotonic()
+        while len(samples):
+            called_at = time.monotonic()
+            code = channel.device.writeStream(
+                channel.handle, [samples], len(samples), flags, 0, CALL_TIMEOUT_US
+            ).ret
+            now = time.monotonic()
+            if code == _FAILED_PUSH and len(samples) % GRAIN == 0 == self._accepted % GRAIN:
+                raise RunError(
+                    "the radio failed to transmit (a buffer was refused): check its cable"
+                )
+            if code > 0:
+                taken = min(code, len(samples))  # a driver may claim more than it was given
+                self._empty_at = max(self._empty_at, now) + taken / self._rate_hz
+                self._dry_at = max(self._dry_at, called_at) + taken / self._rate_hz
+                self._accepted, samples, began = self._accepted + taken, samples[taken:], now
+            elif code == soapy.SOAPY_SDR_UNDERFLOW:
+                self.underflows += self._primed
+            elif code not in (0, soapy.SOAPY_SDR_TIMEOUT):
+                raise channel.failure(code)
+            if now - began > (_HURRIED_SECONDS if self.hurry.is_set() else timeout_seconds):
+                return False
+        return True
+
+    def _read_status(self) -> bool:
+        """Whether the driver has reported an underflow since it was last asked."""
+        channel, soapy, underflowed = self._channel, self._soapy, False
+        for _ in range(64 if self._has_status else 0):
+            status = channel.device.readStreamStatus(channel.handle, 0)
+            underflowed |= status.ret == soapy.SOAPY_SDR_UNDERFLOW
+            self._acknowledged |= status.ret == 0 and bool(status.flags & soapy.SOAPY_SDR_END_BURST)
+            self._has_status = status.ret != soapy.SOAPY_SDR_NOT_SUPPORTED
+            if status.ret in (soapy.SOAPY_SDR_TIMEOUT, soapy.SOAPY_SDR_NOT_SUPPORTED):
+                break
+        return underflowed
