@@ -19,13 +19,23 @@ parser.add_argument("--noise-voltage", type=float, default=0.1)
 parser.add_argument("--carrier-offset", type=float, default=0.01, help="cycles per sample")
 parser.add_argument("--clock-ppm", type=float, default=30.0)
 parser.add_argument("--tags", action="store_true", help="pass tags; transmit with --zmq-tags")
+parser.add_argument(
+    "--sockets", choices=["push", "pub", "rep"], default="push", help="the senders'"
+)
+parser.add_argument("--key", default="", help="for pub; give both ends of txsim this --zmq-key")
 options = parser.parse_args()
 
 stop_signals = {signal.SIGINT, signal.SIGTERM}
 signal.pthread_sigmask(signal.SIG_BLOCK, stop_signals)  # before any thread starts and inherits it
 
 flowgraph = gr.top_block("txsim channel")
-source = zeromq.pull_source(gr.sizeof_gr_complex, 1, options.source, 100, options.tags)
+make_source, make_sink = {
+    "push": (zeromq.pull_source, zeromq.push_sink),
+    "pub": (zeromq.sub_source, zeromq.pub_sink),
+    "rep": (zeromq.req_source, zeromq.rep_sink),
+}[options.sockets]
+keyed = {"key": options.key, "hwm": 0} if options.sockets == "pub" else {}  # 0: drop nothing
+source = make_source(gr.sizeof_gr_complex, 1, options.source, 100, options.tags, **keyed)
 channel = channels.channel_model(
     noise_voltage=options.noise_voltage,
     frequency_offset=options.carrier_offset,
@@ -33,7 +43,7 @@ channel = channels.channel_model(
     taps=[1.0, 0.1j],
     noise_seed=1,
 )
-sink = zeromq.push_sink(gr.sizeof_gr_complex, 1, options.sink, 100, options.tags)
+sink = make_sink(gr.sizeof_gr_complex, 1, options.sink, 100, options.tags, **keyed)
 flowgraph.connect(source, channel, sink)
 flowgraph.start()
 print("running", flush=True)

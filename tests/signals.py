@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.signal import resample_poly
+from seeds import SEED
 
 from txsim import make_encoder
 from txsim.modem import Modulator, ProbeFrames
@@ -39,16 +40,24 @@ class MemorySource(Source):
 def transmit(content, **modulator):
     """The samples, and each frame's first sample and length."""
     sink = MemorySink()
-    Transmitter(content, Modulator(**modulator)).send(sink)
+    Transmitter(content, Modulator(seed=SEED, **modulator)).send(sink)
     return np.concatenate(sink.chunks), sink.frames
 
 
 def probe(frames=4, scheme="cyclic", n=255, blocks=None, **options):
-    return ProbeFrames(make_encoder(scheme, n, **options), 7, frames, blocks)
+    return ProbeFrames(make_encoder(scheme, n, **options), SEED + 7, frames, blocks)
 
 
 def receive(samples, **options):
     return Receiver(**options).run(MemorySource(samples))
+
+
+def resampled(samples, ratio):
+    """At exactly `ratio` times the sample rate, with what no longer fits filtered out."""
+    spectrum = np.fft.fft(np.pad(samples, 200))
+    spectrum[np.abs(np.fft.fftfreq(len(spectrum))) > ratio / 2] = 0
+    fine = resample_poly(np.fft.ifft(spectrum), 8, 1, window=("kaiser", 9.0))
+    return CubicSpline(np.arange(len(fine)) / 8, fine)(np.arange(0, len(spectrum) - 1, 1 / ratio))
 
 
 def impair(samples, *, ppm=0.0, carrier=0.0, delay=777.37, inverted=False):

@@ -1,4 +1,4 @@
-"""Files that version 1 of each format wrote. They are never made again: they must keep opening."""
+"""Files of each format and version. They are never made again: they must keep opening."""
 
 import json
 import shutil
@@ -25,6 +25,11 @@ def test_recordings_of_seeded_blocks(cli, scheme):
 def test_recordings_of_a_file(cli, tmp_path, rate):
     assert cli("receive", "--from", STORED / f"{rate}.cs8", "--payload-out", "out").status == 0
     assert (tmp_path / "out").read_bytes() == (STORED / "link.toml").read_bytes()
+
+
+def test_a_recording_of_nothing_but_a_repair_frame(cli, tmp_path):
+    assert cli("receive", "--from", STORED / "repair.cs8", "--payload-out", "out").status == 0
+    assert (tmp_path / "out").read_bytes() == (STORED / "run.json").read_bytes()
 
 
 def test_released_rates_keep_their_meaning():

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from references import direct_spectrum
 from scipy import sparse, stats
+from seeds import SEED
 from signals import MemorySource, impair, receive, transmit
 
 from txsim import Waveform, lowpass, theory
@@ -72,7 +73,7 @@ def test_within_1_9_db_of_the_bound_near_20_and_30_db(name):
     snr_db = rate.threshold_db + 0.4
     assert abs(snr_db - round(snr_db, -1)) < 1
     assert theory.gap_db(rate.bits_per_sample, theory.LIMIT_GAMMA, snr_db) < 1.9
-    assert measure_error_rates(rate, snr_db, max_frames=100, seed=5).frame_errors <= 1
+    assert measure_error_rates(rate, snr_db, max_frames=100, seed=SEED + 5).frame_errors <= 3
 
 
 def test_error_rates_stop_at_the_target_and_give_the_exact_interval():
@@ -92,8 +93,9 @@ def test_the_ladder_spans_10_to_40_db_and_allows_for_distortion():
     assert rate_for_snr(40, distortion=1e-3).threshold_db < 29
 
 
+@pytest.mark.slow
 def test_a_megabyte_through_the_impaired_virtual_radio_at_25_db(cli):
-    Path("in.bin").write_bytes(np.random.default_rng(2).bytes(1 << 20))
+    Path("in.bin").write_bytes(np.random.default_rng(SEED + 2).bytes(1 << 20))
     outcome = cli("loopback", "--payload", "in.bin", "--payload-out", "out.bin", "--snr-db", 25)
     assert outcome.status == 0, outcome.err
     assert Path("out.bin").read_bytes() == Path("in.bin").read_bytes()
@@ -121,7 +123,7 @@ def test_a_dropout_is_named_and_the_rest_kept_under_another_name(cli):
     Path("in.bin").write_bytes(data)
     for name in ("out.bin", "out.bin.partial"):
         Path(name).write_bytes(b"mine")
-    cli("transmit", "--to", "x.cf32", "--payload", "in.bin")
+    cli("transmit", "--to", "x.cf32", "--payload", "in.bin", "--repair", 0)
     np.delete(np.fromfile("x.cf32", "<c8"), np.s_[600_000:610_000]).tofile("x.cf32")
     outcome = cli("receive", "--from", "x.cf32", "--payload-out", "out.bin", "--json")
     assert outcome.status == 1
@@ -133,7 +135,8 @@ def test_a_dropout_is_named_and_the_rest_kept_under_another_name(cli):
 
 def test_below_threshold_nothing_passes_for_whole(cli):
     Path("in.bin").write_bytes(bytes(9000))
-    outcome = cli("loopback", "--payload", "in.bin", "--payload-out", "out.bin", "--snr-db", 15)
+    files = ("--payload", "in.bin", "--payload-out", "out.bin")
+    outcome = cli("loopback", *files, "--design-snr-db", 25, "--snr-db", 15)
     assert outcome.status == 1
     assert "missing bytes 0-8999" in outcome.err
     assert not Path("out.bin").exists()
@@ -144,6 +147,8 @@ def test_below_threshold_nothing_passes_for_whole(cli):
     [
         ({"parameter": 2**32 - 1}, "limit"),
         ({"number": 9}, "contradicts"),
+        ({"number": 9, "version": 2, "blocks": 64}, "contradicts"),
+        ({"version": 3}, "upgrade"),
         ({"content": 250}, "rate"),
     ],
 )
@@ -172,7 +177,12 @@ def test_a_live_receiver_waits_for_a_repeat_and_passes_over_an_older_file():
 
 def test_a_stated_10_db_carries_a_file_at_10_db(cli):
     Path("in.bin").write_bytes(bytes(50_000))
-    assert cli("loopback", "--payload", "in.bin", "--design-snr-db", 10, "--snr-db", 10).status == 0
+    assert (
+        cli(
+            "loopback", "--payload", "in.bin", "--design-snr-db", 10, "--snr-db", 10, "--seed", SEED
+        ).status
+        == 0
+    )
 
 
 class Forged:

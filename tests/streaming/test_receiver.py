@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from references import direct_samples, numeric_log_volume
+from references import SIGMAS, direct_samples, numeric_log_volume
+from seeds import SEED
 from signals import MemorySource, impair, probe, receive, transmit
 
 from txsim import FrontEnd, lowpass, uniform_blocks
@@ -38,7 +39,7 @@ def test_snr_follows_the_convention_for_noise_added_elsewhere():
     # The preamble's fundamental has amplitude 4/π times the ±1 level.
     preamble = np.abs(samples[frames[0][0] + 120 :][:960])
     level = np.sqrt(2 * np.mean(preamble**2)) * np.pi / 4
-    noise = np.random.default_rng(0).normal(size=(2, len(samples))) * level * np.sqrt(6 / 100)
+    noise = np.random.default_rng(SEED).normal(size=(2, len(samples))) * level * np.sqrt(6 / 100)
     assert receive(samples + noise[0] + 1j * noise[1]).snr_db == pytest.approx(20, abs=0.3)
 
 
@@ -51,7 +52,7 @@ def test_frames_are_found_at_3_db():
 
 @pytest.mark.parametrize("kind", ["noise", "zeros", "tones"])
 def test_no_signal_yields_no_frame(kind):
-    noise = np.random.default_rng(1).normal(size=2_000_000).view(complex)
+    noise = np.random.default_rng(SEED + 1).normal(size=2_000_000).view(complex)
     tones = np.cos(2 * np.pi * np.arange(100_000) / 24) + 0.1 * noise[:100_000]
     reception = receive({"noise": noise, "zeros": 0 * noise, "tones": tones}[kind])
     assert (reception.frames, reception.mi_lower) == (0, None)
@@ -68,7 +69,9 @@ def test_every_scheme_with_a_gamma(scheme, n):
     samples, _ = transmit(probe(2, scheme, n, **options), snr_db=28)
     reception = receive(impair(samples, ppm=40, carrier=0.01))
     assert (reception.frames, reception.scheme, reception.block_length) == (2, scheme, n)
-    assert reception.mi_lower == pytest.approx(reception.bound, abs=0.2 if n == 1 else 0.12)
+    # The DAC and the training cost about 0.055 bit, and the one training's luck 0.015.
+    room = SIGMAS * np.hypot(reception.mi_stderr, 0.015)
+    assert reception.mi_lower == pytest.approx(reception.bound - 0.055, abs=room)
 
 
 def test_the_volume_of_a_padded_block_is_its_jacobian():
@@ -208,7 +211,7 @@ def test_a_gap_of_a_few_samples_loses_its_frame_and_spoils_no_figure(gap):
 
 def test_phase_noise_does_not_pass_for_thermal_noise():
     samples, _ = transmit(probe(3), snr_db=25)
-    wander = np.cumsum(0.01 * np.random.default_rng(0).normal(size=len(samples)))
+    wander = np.cumsum(0.01 * np.random.default_rng(SEED).normal(size=len(samples)))
     reception = receive(samples * np.exp(1j * wander))
     assert reception.snr_db == pytest.approx(25, abs=0.6)
     assert reception.mi_lower < reception.bound

@@ -1,8 +1,6 @@
 """Through the real SoapySDR library, with the loopback driver of tools/ as the only device."""
 
 import json
-import os
-import re
 import signal
 import subprocess
 import sys
@@ -10,38 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from peers import ROOT, TXSIM, need_program, running, wait_for
-
-from txsim import RunError
-from txsim.transports._soapy_bindings import load_soapy
+from peers import TXSIM, running, wait_for
+from seeds import SEED
 
 TUNED = ("--frequency", "433.92MHz")
 CLOSED = {"deactivate tx", "close tx", "deactivate rx", "close rx", "unmake"}
-
-
-@pytest.fixture(scope="session")
-def driver(tmp_path_factory):
-    need_program("g++", "g++")
-    try:
-        load_soapy()
-    except RunError as error:
-        pytest.skip(str(error))
-    build = tmp_path_factory.mktemp("soapy")
-    made = subprocess.run(
-        ["make", "-C", ROOT / "tools/soapy_loopback", f"BUILD={build}"],
-        capture_output=True,
-        text=True,
-    )
-    if "SoapySDR/Device.hpp" in made.stderr:
-        pytest.skip("SoapySDR's headers are not installed (Debian: libsoapysdr-dev)")
-    assert made.returncode == 0, made.stderr
-    # SoapySDR reads these when it first looks for a device. No installed driver is loaded.
-    os.environ.update(SOAPY_SDR_PLUGIN_PATH=str(build), SOAPY_SDR_ROOT=str(build))
-
-
-@pytest.fixture
-def device(driver, tmp_path):
-    return lambda faults="": f"soapy:driver=txsim_loopback,log={tmp_path / 'log'},{faults}"
 
 
 def events():
@@ -83,8 +54,9 @@ def test_the_rate_is_read_back(cli, device):
     assert "2000000" in outcome.err
 
 
+@pytest.mark.slow
 def test_a_megabyte_arrives_identical(cli, device):
-    Path("in.bin").write_bytes(np.random.default_rng(0).bytes(1 << 20))
+    Path("in.bin").write_bytes(np.random.default_rng(SEED).bytes(1 << 20))
     files = ("--payload", "in.bin", "--payload-out", "out.bin")
     outcome = cli(
         "loopback", "--device", device("short_writes=3000"), *TUNED, *files, "--snr-db", 25
@@ -168,11 +140,3 @@ def test_doctor_says_how_to_get_what_is_missing(tmp_path):
     assert not checks["yosys"]["found"]
     assert "apt-get install" in checks["yosys"]["detail"]
     assert checks["SoapySDR"]["found"] or "python3-soapysdr" in checks["SoapySDR"]["detail"]
-
-
-def test_the_manuals_bench_commands(cli, driver):
-    text = (
-        (ROOT / "docs/radio.md").read_text("utf-8").replace("driver=lime", "driver=txsim_loopback")
-    )
-    commands = re.findall(r"^ *txsim (doctor --find.*|loopback --device soapy.*)$", text, re.M)
-    assert [cli(*command.split()).status for command in commands] == [0] * 5

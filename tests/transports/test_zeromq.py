@@ -24,6 +24,7 @@ PATIENT = ("--timeout", 150)  # the peer may have to compile first
         ((), ()),
         (("--zmq-connect", "--zmq-tags"), ("--zmq-bind",)),
         (("--zmq-socket", "pub", "--pace"), ("--zmq-socket", "sub")),
+        (("--zmq-socket", "rep"), ("--zmq-socket", "req")),
     ],
 )
 def test_a_file_crosses(cli, sending, receiving):
@@ -47,19 +48,54 @@ def test_a_file_crosses(cli, sending, receiving):
     assert Path("out.bin").read_bytes() == data
 
 
-@pytest.mark.parametrize("tags", [False, True])
-def test_through_a_gnu_radio_flowgraph(cli, tags):
+@pytest.mark.parametrize(
+    ("sending", "receiving", "tags", "key"),
+    [
+        ("push", "pull", False, ()),
+        ("push", "pull", True, ()),
+        ("rep", "req", True, ()),
+        ("pub", "sub", False, ("--zmq-key", "8 letter")),
+    ],
+)
+def test_through_a_gnu_radio_flowgraph(cli, sending, receiving, tags, key):
     python, source, sink = gnuradio_python(), free_endpoint(), free_endpoint()
     graph = [python, ROOT / "examples/gnuradio_channel.py", "--source", source, "--sink", sink]
-    send = [*TXSIM, "transmit", "--to", source, "--frames", 5, *PATIENT]
+    graph += ["--sockets", sending, *(["--key", key[1]] if key else [])]
+    send = [*TXSIM, "transmit", "--to", source, "--frames", 5, "--zmq-socket", sending, *key]
+    send += PATIENT
     with running(*graph, *["--tags"] * tags), running(*send, *["--zmq-tags"] * tags):
-        found = cli("receive", "--from", sink, *PATIENT, "--json").json
+        listening = ("--from", sink, "--zmq-socket", receiving, *key, *PATIENT)
+        found = cli("receive", *listening, "--json").json
     assert (found["frames"], found["frames_lost"]) == (5, 0)
     assert found["clock_ppm"] == pytest.approx(30, abs=1)
     assert found["carrier_offset"] == pytest.approx(0.01, abs=1e-4)
     # The ±1 level is 1/1.9, the taps give 1.09 at the carrier, and each rail has half the noise.
     assert found["snr_db"] == pytest.approx(10 * np.log10((1.09 / 1.9) ** 2 * 6 / 0.005), abs=0.3)
     assert found["mi_lower"] == pytest.approx(found["bound"], abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("key", "first_part"),
+    [(None, b""), (None, b"iq"), (None, b"8 letter"), ("\x01" * 8, b"\x01" * 8), (None, None)],
+)
+@pytest.mark.parametrize("header", [b"", _gnuradio_tags.empty_header(0)])
+def test_a_key_is_told_from_samples(key, first_part, header):
+    endpoint, samples = free_endpoint(), np.arange(1, 9).astype(np.complex64)
+    parts = [first_part, header + samples[:2].tobytes(), samples[2:].tobytes()]
+    options = TransportOptions(zmq_socket="sub", zmq_key=key)
+    with zmq.Context() as context, context.socket(zmq.XPUB) as socket:
+        socket.bind(endpoint)
+        with open_source(endpoint, options) as source:
+            socket.recv()
+            socket.send_multipart([part for part in parts if part is not None])
+            np.testing.assert_array_equal(next(filter(len, source)), samples)
+
+
+def test_a_subscriber_that_wants_another_key_is_named(cli):
+    endpoint = free_endpoint()
+    with open_source(endpoint, TransportOptions(zmq_socket="sub", zmq_key="iq")):
+        outcome = cli("transmit", "--to", endpoint, "--zmq-socket", "pub", "--frames", 1)
+    assert "wants the key 'iq'" in outcome.err
 
 
 def test_tags_as_gnu_radio_serialises_them():

@@ -1,0 +1,80 @@
+import json
+import os
+import resource
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+from peers import TXSIM, running, wait_for
+
+SHORT = ("--frames", 1, "--blocks-per-frame", 4)
+WRITERS = [
+    (("transmit", *SHORT, "--to"), "x.cf32"),
+    (("loopback", *SHORT, "--record"), "x.sigmf-meta"),
+    (("encode", "--blocks", 2, "--out"), "x.npz"),
+]
+
+
+@pytest.mark.parametrize(("command", "name"), WRITERS)
+def test_a_file_that_exists(cli, command, name):
+    assert "Replaced" not in cli(*command, name).err
+    Path(name).write_bytes(b"mine")
+    cli(*command, name, "--no-clobber").assert_refused(name, "--no-clobber")
+    Path(name).chmod(0o444)
+    cli(*command, name).assert_refused(name, "write-protected")
+    assert Path(name).read_bytes() == b"mine"
+    Path(name).chmod(0o644)
+    assert f"Replaced the existing {name}" in cli(*command, name).err
+
+
+def test_a_link_stays_a_link(cli):
+    Path("real.cf32").write_bytes(b"old")
+    Path("link.cf32").symlink_to("real.cf32")
+    cli("transmit", *SHORT, "--to", "link.cf32")
+    assert Path("link.cf32").is_symlink() and Path("real.cf32").stat().st_size > 1000
+
+
+def test_a_failed_write_names_its_file_and_claims_nothing(tmp_path):
+    (tmp_path / "x.cf32").write_bytes(b"old")
+    done = subprocess.run(
+        [*TXSIM, "transmit", "--to", "x.cf32", "--json"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (5_000_000,) * 2),
+    )
+    assert (done.returncode, json.loads(done.stdout)["frames"]) == (1, 0)
+    assert "cannot write x.cf32 (File too large)" in done.stderr
+    assert "Replaced" not in done.stderr
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
+
+
+def test_more_than_the_disk_holds_is_refused_at_once(cli):
+    cli("transmit", "--to", "x.cf32", "--frames", 2**32 - 1).assert_refused("x.cf32", "MB free")
+    assert not list(Path().iterdir())
+
+
+def test_ctrl_c_while_the_file_is_being_finished_keeps_it(cli, monkeypatch):
+    monkeypatch.setattr(os, "fsync", lambda _: signal.raise_signal(signal.SIGTERM))
+    assert cli("transmit", *SHORT, "--to", "x.sigmf-meta").status == 130
+    monkeypatch.setattr(os, "fsync", lambda _: None)
+    found = cli("receive", "--from", "x.sigmf-meta", "--json").json
+    assert (found["frames"], found["warnings"]) == (1, [])
+
+
+def test_ctrl_c_again_and_again_keeps_the_recording_and_tells_the_truth(cli):
+    Path("in.bin").write_bytes(bytes(5_000_000))
+    command = ("transmit", "--payload", "in.bin", "--to", "x.sigmf-meta", "--json")
+    with running(*TXSIM, *command) as process:
+        wait_for(lambda: any(p.stat().st_size > 7e6 for p in Path().glob(".*partial*")), process)
+        while process.poll() is None:
+            process.send_signal(signal.SIGINT)
+        out, errors = process.communicate()
+    sent = json.loads(out)
+    assert (process.returncode, "Traceback" in errors) == (130, False)
+    assert "Sending 220 frames: 89.3 MS, 714 MB, 37 s of signal." in errors
+    assert Path("x.sigmf-data").stat().st_size == 8 * sent["samples"]
+    found = json.loads(cli("receive", "--from", "x.sigmf-meta", "--json").out)
+    assert found["frames"] == sent["frames"]
+    assert found["payload"]["missing"] == [[sent["payload_bytes"], sent["file_bytes"]]]
