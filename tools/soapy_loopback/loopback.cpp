@@ -83,6 +83,18 @@ public:
 
     int writeStream(SoapySDR::Stream *stream, const void *const *buffers, size_t offered,
                     int &flags, long long, long timeoutUs) override {
+        const auto *samples = static_cast<const Sample *>(buffers[0]);
+        size_t taken = 0;
+        do {
+            const int code = writeBuffer(stream, samples + taken, offered - taken, flags, timeoutUs);
+            if (code <= 0) return taken ? taken : code;
+            taken += code;
+        } while (profile_.takesManyBuffers && taken < offered);
+        return taken;
+    }
+
+    int writeBuffer(SoapySDR::Stream *stream, const Sample *samples, size_t offered, int flags,
+                    long timeoutUs) {
         Side &s = side(stream);
         if (!s.active) return SOAPY_SDR_STREAM_ERROR;
         if (past("tx_fails_after", s)) {
@@ -106,7 +118,6 @@ public:
 
         const size_t most = number("short_writes") ? number("short_writes") : s.mtu;
         const size_t taken = std::min(offered, most);
-        const auto *samples = static_cast<const Sample *>(buffers[0]);
         pending_.insert(pending_.end(), samples, samples + taken);
         const bool ends = lastWrite && taken == offered;
         if (ends) note(pending_.back() == Sample() ? "end_burst on zeros" : "end_burst on signal");
@@ -150,7 +161,7 @@ public:
         Lock lock(air.mutex);
         const bool exact = air.clock == Clock::kNone;
         const auto waiting = [&] { return exact ? air.end() - tuner_.delivered : tuner_.due(air); };
-        const long wanted = std::min(room, s.mtu);
+        const long wanted = std::min(room, profile_.takesManyBuffers ? s.queue / 8 : s.mtu);
         if (!await(lock, timeoutUs, [&] { return waiting() >= (exact ? 1 : wanted); })) {
             return SOAPY_SDR_TIMEOUT;
         }
@@ -159,15 +170,16 @@ public:
             tuner_.delivered += waiting();
             return profile_.reportsOverflow ? SOAPY_SDR_OVERFLOW : SOAPY_SDR_TIMEOUT;
         }
-        // A real driver only copies here, so the transmitter must not be held up for long.
-        const long count = std::min({wanted, waiting(), 4096L});
+        const long count = std::min(wanted, waiting());
         auto *output = static_cast<Sample *>(buffers[0]);
         if (exact) {
             std::copy_n(air.sent.begin() + (tuner_.delivered - air.first), count, output);
             air.forgetBefore(air.heard = tuner_.delivered += count);
         } else {
-            tuner_.hear(air, output, count);
-            air.forgetBefore(tuner_.instant(air, tuner_.delivered) - 4 * Tuner::kHalfSpan);
+            // A real driver only copies here, so the transmitter must not wait for the arithmetic.
+            const Stretch stretch = tuner_.catchUp(air, count);
+            lock.unlock();
+            tuner_.hear(stretch, output, count);
         }
         if (past("overflow_at", s) && !overflowed_) {
             overflowed_ = true;

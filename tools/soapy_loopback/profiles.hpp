@@ -40,7 +40,7 @@ struct Profile {
     size_t mtu = 4096, queue = 1 << 20, rxQueue = 1 << 20;
     size_t buffer = 1;  // only whole buffers are sent
     std::string bufferArgument;  // the stream argument that sets the size of a buffer
-    bool heedsEndBurst = true, endBurstTimesOut = false;
+    bool takesManyBuffers = false, heedsEndBurst = true, endBurstTimesOut = false;
     Status status = Status::kUnderflowsAndEnd;
     bool reportsOverflow = true, failureLooksLikeACount = false;
     bool poweredBySetup = false, holdsLastSample = false;
@@ -68,6 +68,7 @@ inline Profile profileNamed(const std::string &name) {
         p.bandwidths[0] = {{5e6, 40e6}, {50e6, 130e6}};
         p.bandwidths[1] = {{1.4001e6, 130e6}};
         p.mtu = p.buffer = 1020;
+        p.takesManyBuffers = true;
         p.queue = p.rxQueue = 4 << 20;
         p.status = Status::kUnderflows;
         p.reportsOverflow = false;
@@ -138,6 +139,7 @@ inline Profile profileNamed(const std::string &name) {
         p.bandwidths[0] = p.bandwidths[1] = {{0.2e6, 56e6}};
         p.openingBandwidth = 56e6;
         p.mtu = 2040;
+        p.takesManyBuffers = true;
         p.queue = p.rxQueue = 64 * 2040;
     } else if (name == "sdrplay") {
         p.key = "SDRplay";

@@ -16,6 +16,8 @@ from txsim.transports.soapy.channel import CALL_TIMEOUT_US, Channel
 # A Pluto's failed write returns 3, which is SoapySDR's log level for an error. No true count
 # is 3 while samples are offered four at a time.
 GRAIN, _FAILED_PUSH = 4, 3
+# Offered at once. A Lime or a USRP takes all in one call, and so needs Python less often.
+PIECE_SAMPLES = 1 << 15
 _STATUS_SECONDS = 0.02
 _LATENCY_SECONDS = 0.25  # from the driver's queue to the antenna, with room to spare
 _CLOCK_ERROR = 2e-4
@@ -43,9 +45,13 @@ class Burst:
         queued = 0 if self._acknowledged else round(max(queued_seconds, 0.0) * self._rate_hz)
         return max(self._accepted - queued, 0)
 
+    @property
+    def _buffer(self) -> int:
+        return max(self._channel.mtu // GRAIN, 1) * GRAIN
+
     def send(self, samples: Samples) -> None:
         """All of `samples`, unless told to hurry."""
-        piece = max(self._channel.mtu // GRAIN, 1) * GRAIN
+        piece = -(-PIECE_SAMPLES // self._buffer) * self._buffer
         for start in range(0, len(samples), piece):
             if self.hurry.is_set():
                 return
@@ -56,7 +62,7 @@ class Burst:
                     f"the radio took no samples for {self._timeout_seconds:g} s: check it"
                 )
             # Until its first buffers are full, a radio runs empty as a matter of course.
-            if self._accepted > 2 * piece and time.monotonic() > self._status_due:
+            if self._accepted > 2 * self._buffer and time.monotonic() > self._status_due:
                 self.underflows += self._read_status() * self._primed
                 self._primed, self._status_due = True, time.monotonic() + _STATUS_SECONDS
 
@@ -64,7 +70,7 @@ class Burst:
         """Some radios hold their last sample as a carrier, and some send only full buffers."""
         try:
             self.underflows += self._read_status() * self._primed
-            zeros = np.zeros(max(self._channel.mtu // GRAIN, 1) * GRAIN, np.complex64)
+            zeros = np.zeros(self._buffer, np.complex64)
             signal_samples = self._accepted
             if not self._write(zeros, 0, self._timeout_seconds) and not self.hurry.is_set():
                 self._accepted = max(signal_samples - len(zeros), 0)

@@ -14,6 +14,7 @@ from txsim.transports.soapy.offers import (
     driver_errors,
     open_device,
 )
+from txsim.transports.soapy.pauses import short_pauses
 
 CALL_TIMEOUT_US = 100_000
 # By driver: their own buffers last 7 and 55 ms at the default rate, and these 220 ms.
@@ -70,6 +71,7 @@ class Channel:
 
     def start(self) -> None:
         device, (direction, channel) = self.device, self._where
+        self._stack.enter_context(short_pauses())
         with driver_errors(f"start to {self._verb}"):
             self.handle = device.setupStream(
                 direction, self.soapy.SOAPY_SDR_CF32, [channel], self._stream_arguments

@@ -1,11 +1,8 @@
 """Samples to a radio."""
 
-import gc
-import sys
 import threading
 from collections import deque
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 import numpy as np
 
@@ -13,13 +10,12 @@ from txsim._arrays import Samples
 from txsim._interrupts import uninterrupted
 from txsim.errors import RunError
 from txsim.transports.protocol import Sink, TransportOptions
-from txsim.transports.soapy.burst import GRAIN, Burst
+from txsim.transports.soapy.burst import GRAIN, PIECE_SAMPLES, Burst
 from txsim.transports.soapy.channel import Channel
 from txsim.transports.soapy.offers import driver_errors
 
 _AHEAD_SECONDS = 1.0  # of samples that are made before the radio needs them
 _MOST_AHEAD_SAMPLES = 1 << 24
-_SWITCH_SECONDS = 2e-4
 
 
 class SoapySink(Sink):
@@ -101,7 +97,7 @@ class SoapySink(Sink):
                     lambda: self._queued >= self._ahead or self._closing, _AHEAD_SECONDS
                 )
             if not self._burst.hurry.is_set():
-                with _short_pauses(), driver_errors("transmit"):
+                with driver_errors("transmit"):
                     self._channel.start()
                     self._send_queue()
         except Exception as error:  # raised again on the writing side
@@ -120,13 +116,10 @@ class SoapySink(Sink):
         burst, rest = self._burst, np.zeros(0, np.complex64)
         try:
             while (chunk := self._next_chunk()) is not None:
-                head = -len(rest) % GRAIN
-                rest, chunk = np.concatenate([rest, chunk[:head]]), chunk[head:]
-                if len(rest) % GRAIN == 0:
-                    whole = len(chunk) // GRAIN * GRAIN
-                    burst.send(rest)
-                    burst.send(chunk[:whole])
-                    rest = chunk[whole:]
+                rest = np.concatenate([rest, chunk])
+                if len(rest) >= PIECE_SAMPLES or not self._queue:
+                    ready, rest = np.split(rest, [len(rest) // GRAIN * GRAIN])
+                    burst.send(ready)
             burst.send(np.pad(rest, (0, -len(rest) % GRAIN)))
         except BaseException:
             abandoned = burst.hurry.is_set()
@@ -146,17 +139,3 @@ class SoapySink(Sink):
             self._queued -= len(self._queue[0])
             self._changed.notify_all()
             return self._queue.popleft()
-
-
-@contextmanager
-def _short_pauses() -> Iterator[None]:
-    """Python lets a thread hold the interpreter for 5 ms, and a full collection takes longer."""
-    usual, was_frozen = sys.getswitchinterval(), gc.get_freeze_count() > 0
-    sys.setswitchinterval(min(usual, _SWITCH_SECONDS))
-    gc.freeze()
-    try:
-        yield
-    finally:
-        sys.setswitchinterval(usual)
-        if not was_frozen:
-            gc.unfreeze()
