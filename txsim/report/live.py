@@ -33,7 +33,7 @@ class LiveView:
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             text=True,
-            start_new_session=True,  # Ctrl-C stops the receiver, and leaves the picture
+            process_group=0,  # Ctrl-C stops the receiver, and leaves the picture
         )
         assert self._process.stdout is not None
         with self._process.stdout as answers:

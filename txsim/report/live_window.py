@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from txsim.report import style
 
 _LEVELS_SHOWN = 600
-_REDRAW_MS = 250
+_REDRAW_MS = 500
 
 
 class Panels:
@@ -53,7 +53,7 @@ class Panels:
             axes["L"].axhline(0, color=style.VERMILION, lw=1, label="full scale")
         style.finish(axes["S"], "Spectrum", f"frequency ({unit})", "density (dB)", "upper left")
         time_label = "time (s)" if rate_hz else "millions of samples"
-        style.finish(axes["L"], "Level", time_label, "dB of full scale", "lower left")
+        style.finish(axes["L"], "Level", time_label, "dB of full scale", "lower right")
 
         numbers = state.get("numbers", [])
         axes["N"].plot(numbers, state.get("snrs_db", []), "o", ms=3.5, color=style.BLUE)
