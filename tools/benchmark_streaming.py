@@ -17,6 +17,8 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from txsim.report.tables import format_table
 
 SAMPLES_PER_FRAME = 106_000
@@ -28,13 +30,13 @@ class Cost(NamedTuple):
     printed: str
 
 
-def txsim(*arguments: object) -> Cost:
+def txsim(*arguments: object, status: int = 0) -> Cost:
     began = time.perf_counter()
     command = [sys.executable, "-m", "txsim", *map(str, arguments)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
         printed = child.stdout.read().decode()
-        _, status, usage = os.wait4(child.pid, 0)
-    if status:
+        _, ended, usage = os.wait4(child.pid, 0)
+    if os.waitstatus_to_exitcode(ended) != status:
         sys.exit(f"txsim {' '.join(command[3:])} failed")
     return Cost(time.perf_counter() - began, usage.ru_maxrss / 1024, printed)
 
@@ -72,6 +74,14 @@ def main() -> None:
             row("transmit", sent, samples, "S", peer),
             row("receive", received, samples, "S", peer),
         ]
+
+        idle = []
+        for count in samples:
+            with stream.open("wb") as file:
+                for seed in range(count // 10**5):
+                    np.random.default_rng(seed).standard_normal(2 * 10**5, np.float32).tofile(file)
+            idle.append(txsim("receive", "--from", stream, status=1))
+        rows.append(row("search idle noise", idle, samples, "S", peer))
 
         sent, received, bits = [], [], [8, 3.2e6, 3.2e7]
         for size in bits:

@@ -14,7 +14,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from matplotlib.axes import Axes
+from scipy.signal import resample
 
 from firmware_models import Widths, design_files
 from txsim import FrontEnd, Link, LinkConfig, RatePoint, make_encoder, power_factor, run_link
@@ -30,6 +32,7 @@ from txsim.report.tables import format_estimate
 from txsim.reproduce import reproduce
 from txsim.streaming import Receiver, Transmitter, loopback
 from txsim.theory import gamma_from_entropy, optimal_entropy
+from txsim.transports import open_sink, open_source
 
 COMPARED = ("cyclic", "memory", "sigma-delta", "nrz")
 DOCS = Path(__file__).parents[1] / "docs"
@@ -210,6 +213,34 @@ def radio() -> None:
     put_figure("capture.png", capture_figure(receiver))
     header = ["SNR sent (dB)", "channel", "frames lost", "SNR found", "achieved (lower)", "bound"]
     put_table("radio.md", "channels", header, rows)
+    bench()
+
+
+def bench() -> None:
+    content = ProbeFrames(make_encoder("cyclic", 255), frames=20)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "capture.cf32")
+        with open_sink(path) as sink:
+            Transmitter(content, Modulator(snr_db=25)).send(sink)
+        clean = np.fromfile(path, np.complex64)
+        index = np.arange(len(clean))
+        spur = np.sqrt(np.mean(np.abs(clean) ** 2)) * np.exp(2j * np.pi * 0.1971 * index)
+        stepped_up = (index + 60_000) // 120_000 % 2
+        captures = {"nothing": clean}
+        for name, ratio in (("0.8", 0.8), ("√2", 2**0.5), ("π", np.pi), ("10", 10)):
+            captures[f"resampled by {name}"] = resample(clean, round(len(clean) * ratio))
+        for down_db in (35, 20):
+            captures[f"a spur in band, {down_db} dB down"] = clean + spur * 10 ** (-down_db / 20)
+        for step_db in (0.9, 6):
+            gains = 10 ** (step_db / 20 * stepped_up)
+            captures[f"gain steps of {step_db} dB every 50 ms"] = clean * gains
+        rows = []
+        for name, samples in captures.items():
+            samples.astype(np.complex64).tofile(path)
+            with open_source(path) as source:
+                r = Receiver().run(source)
+            rows.append([name, r.frames_lost, format_estimate(r.mi_lower, r.mi_stderr)])
+    put_table("radio.md", "bench", ["impairment", "frames lost", "achieved (lower)"], rows)
 
 
 def modem() -> None:
