@@ -43,6 +43,8 @@ PARAMETERS = {
     "jitter": Parameter("time", "hardware", "RMS timing error of each edge."),
     "rise_time": Parameter("time", "hardware", "Time of a full swing up (default 0.01)."),
     "fall_time": Parameter("time", "hardware", "Time of a full swing down (default 0.01)."),
+    "edge_delay": Parameter("time", "hardware", "How much later rising edges come than falling."),
+    "edge_correction": Parameter("time", "hardware", "Send rising edges this much earlier."),
     "dead_time": Parameter("time", "hardware", "Time for which both switches are off."),
     "min_pulse": Parameter("time", "hardware", "The switch ignores shorter pulses."),
     "supply_ripple": Parameter("", "hardware", "Peak ripple, as a fraction of the supply."),

@@ -1,6 +1,7 @@
 """The hardware between switching times and the channel."""
 
 from txsim.frontend.dac import OneBitDac
+from txsim.frontend.edge_delay import EdgeDelay
 from txsim.frontend.energy import EnergyModel
 from txsim.frontend.front_end import FrontEnd, FrontEndOutput
 from txsim.frontend.jitter import ClockJitter
@@ -11,6 +12,7 @@ from txsim.frontend.supply import Supply
 
 __all__ = [
     "ClockJitter",
+    "EdgeDelay",
     "EnergyModel",
     "FrontEnd",
     "FrontEndOutput",

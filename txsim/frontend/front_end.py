@@ -8,6 +8,7 @@ import numpy as np
 from txsim._arrays import Floats
 from txsim._checks import check_count, check_number
 from txsim.frontend.dac import OneBitDac
+from txsim.frontend.edge_delay import MAX_EDGE_DELAY, EdgeDelay
 from txsim.frontend.jitter import MAX_JITTER, ClockJitter
 from txsim.frontend.pa import SwitchingPa
 from txsim.frontend.reconstruction import ReconstructionFilter
@@ -33,6 +34,8 @@ class FrontEnd:
     jitter: float = 0.0
     rise_time: float = 0.01
     fall_time: float = 0.01
+    edge_delay: float = 0.0  # how much later rising edges come than falling ones
+    edge_correction: float = 0.0  # how much earlier the transmitter sends them, before the DAC
     dead_time: float = 0.0
     min_pulse: float | None = None
     supply_ripple: float = 0.0
@@ -44,6 +47,8 @@ class FrontEnd:
 
     def __post_init__(self) -> None:
         check_number("jitter", self.jitter, 0.0, MAX_JITTER)
+        for name in ("edge_delay", "edge_correction"):
+            check_number(name, getattr(self, name), -MAX_EDGE_DELAY, MAX_EDGE_DELAY)
         check_count("filter_order", self.filter_order, 0, 10)
         # Building a stage checks its settings.
         ReconstructionFilter(max(self.filter_order, 1), self.filter_cutoff)
@@ -65,10 +70,14 @@ class FrontEnd:
         """The in-band power that the DAC's rounding and the jitter add at one edge per sample."""
         return (1 / (3 * self.oversampling**2) if self.oversampling else 0.0) + 4 * self.jitter**2
 
+    def ticks(self, waveform: Waveform) -> Waveform:
+        """What the transmitter itself puts out: two levels, on the DAC's clock."""
+        corrected, dac = EdgeDelay(-self.edge_correction)(waveform), self._dac
+        return dac(corrected) if dac else corrected
+
     def __call__(self, waveform: Waveform, rng: np.random.Generator) -> FrontEndOutput:
-        dac, pa = self._dac, self._pa
-        clocked = ClockJitter(self.jitter, rng)(dac(waveform) if dac else waveform)
-        gated = pa.gate(clocked)
+        pa, clocked = self._pa, ClockJitter(self.jitter, rng)(self.ticks(waveform))
+        gated = EdgeDelay(self.edge_delay)(pa.gate(clocked))
         edges = gated.edge_counts.astype(np.float64)
         return FrontEndOutput(
             self._supply(pa.switch(gated), rng), edges, waveform.edge_counts - edges

@@ -14,7 +14,7 @@ from txsim._jit import kernel
 from txsim.channel.awgn import MAX_SNR_DB, MIN_SNR_DB
 from txsim.channel.resampling import Taps, windowed_sinc
 from txsim.errors import InputError
-from txsim.frontend import FrontEnd, OneBitDac
+from txsim.frontend import FrontEnd
 from txsim.modem import frame
 from txsim.randomness import MAX_SEED, Stream, generator
 from txsim.receiver.synchronisation import FILTER_BETA, FILTER_CUTOFF, FILTER_HALF_SPAN
@@ -81,18 +81,21 @@ class Modulator:
 
     def switching_times(self, waveform: Waveform) -> Floats:
         """A frame's sign changes on the DAC's clock, between its opening +1 and its end."""
-        ticks = self.front_end.oversampling
-        clocked = OneBitDac(ticks)(waveform) if ticks else waveform
+        clocked = self.front_end.ticks(waveform)
         return np.asarray(clocked.times[0][np.abs(clocked.steps[0]) == 2])
+
+    def amplified(self, number: int, waveform: Waveform) -> Waveform:
+        """Frame `number` as it leaves the modelled amplifier."""
+        return self.front_end(waveform, generator(self.seed, Stream.FRONT_END, number)).waveform
 
     def render(self, number: int, waveform: Waveform) -> Rendered:
         size = (waveform.block_length + 2 * _SPILL) * self.rate
         if self.waveform == "binary":
-            clocked, changes = OneBitDac(self.rate)(waveform), np.zeros(size, np.float32)
+            clocked, changes = self.front_end.ticks(waveform), np.zeros(size, np.float32)
             ticks = np.rint((clocked.times[0] + _SPILL) * self.rate).astype(np.int64)
             np.add.at(changes, ticks, clocked.steps[0].astype(np.float32))
             return Rendered(number, np.cumsum(changes))
-        output = self.front_end(waveform, generator(self.seed, Stream.FRONT_END, number)).waveform
+        output = self.amplified(number, waveform)
         ramps = np.zeros(output.times.shape[1]) if output.ramps is None else output.ramps[0]
         instants = (output.times[0] + _SPILL) * self.rate
         table = _edge_table(self.rate)
