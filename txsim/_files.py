@@ -11,6 +11,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO, TextIO
 
 from txsim._interrupts import uninterrupted
 from txsim.errors import InputError, RunError
@@ -47,7 +48,9 @@ def prepare_file(path: Path) -> None:
         raise InputError(f"{path} is write-protected: choose another name, or make it writable")
 
 
-def check_room(path: Path, size: int) -> None:
+def check_room(path: Path, size: int, most: int | None = None) -> None:
+    if most is not None and size > most:
+        raise InputError(f"{path} would pass its format's limit of {most} bytes: send less")
     if size > (free := shutil.disk_usage(Path(os.path.realpath(path)).parent).free):
         raise InputError(
             f"{path} would take {size / 1e6:.0f} MB, and its disk has {free / 1e6:.0f} MB free: "
@@ -133,6 +136,32 @@ def write_text(path: Path, text: str) -> None:
 
 def write_json(path: Path, document: object) -> None:
     write_text(path, json.dumps(document, indent=2, allow_nan=False) + "\n")
+
+
+def open_binary(path: Path) -> io.BufferedReader:
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not a regular file: give a recording")
+        return path.open("rb")
+    except OSError as error:
+        raise InputError(f"cannot read {path} ({error.strerror}): check the path") from error
+
+
+def as_text(file: BinaryIO) -> TextIO:
+    """As `read_text`, for a file of any size. A byte that is not UTF-8 is taken as Latin-1."""
+    encoding = _detect_encoding(file.read(4))
+    file.seek(0)
+    if encoding == "utf-8":
+        return io.TextIOWrapper(file, "utf-8-sig", "txsim-latin-1")
+    return io.TextIOWrapper(file, encoding, "replace")
+
+
+def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("latin-1"), error.end
+
+
+codecs.register_error("txsim-latin-1", _as_latin_1)
 
 
 def read_text(path: Path, max_bytes: int = _MAX_TEXT_BYTES) -> str:

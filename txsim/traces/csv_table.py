@@ -1,0 +1,80 @@
+"""Tables of text, as instruments and spreadsheets save them."""
+
+import warnings
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import TextIO
+
+import numpy as np
+
+from txsim._arrays import Floats
+from txsim.errors import InputError
+from txsim.traces.csv_layout import CsvLayout, find_layout, number, split
+from txsim.traces.table import Rows, Table
+
+_HEAD_LINES, _CHUNK_LINES = 600, 1 << 16
+_LONGEST_LINE = 1 << 16
+
+
+def read_table(text: TextIO, origin: str) -> Table:
+    lines = iter(lambda: text.readline(_LONGEST_LINE), "")
+    head = list(islice(lines, _HEAD_LINES))
+    if any(len(line) == _LONGEST_LINE for line in head):
+        raise InputError(f"{origin} has very long lines: save one sample on each line")
+    layout = find_layout(head, origin)
+    rows = _rows(chain(head[layout.first_line :], lines), layout, origin)
+    return Table(layout.names, rows, layout.step_seconds)
+
+
+def _rows(lines: Iterator[str], layout: CsvLayout, origin: str) -> Iterator[Rows]:
+    has_time = layout.time_column is not None
+    columns = [column for column in (layout.time_column, *layout.columns) if column is not None]
+    first_line, stray = layout.first_line + 1, None
+    while chunk := list(islice(lines, _CHUNK_LINES)):
+        numbers = None if stray else _parse_quickly(chunk, columns, layout.delimiter)
+        if numbers is None:
+            numbers, stray = _parse(chunk, first_line, columns, layout.delimiter, stray, origin)
+        times = numbers[:, 0] * layout.seconds_per_unit if has_time else None
+        yield Rows(times, numbers[:, has_time:] * layout.volts_per_unit, first_line)
+        first_line += len(chunk)
+
+
+def _parse_quickly(lines: list[str], columns: list[int], delimiter: str | None) -> Floats | None:
+    if delimiter != "," and any("," in line for line in lines):
+        lines = [line.replace(",", ".") for line in lines]
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of lines that are all empty
+            numbers = np.loadtxt(
+                lines, delimiter=delimiter, usecols=columns, ndmin=2, comments=None, quotechar='"'
+            )
+    except ValueError:
+        return None
+    return np.asarray(numbers).reshape(-1, len(columns))
+
+
+def _parse(
+    lines: list[str],
+    first_line: int,
+    columns: list[int],
+    delimiter: str | None,
+    stray: tuple[int, str] | None,
+    origin: str,
+) -> tuple[Floats, tuple[int, str] | None]:
+    """`stray` is a line and a cell that were no number. That is a footer, if no numbers follow."""
+    rows = []
+    for line_number, line in enumerate(lines, first_line):
+        found = split(line, delimiter)
+        cells = [found[column] if column < len(found) else "" for column in columns]
+        values = [number(cell) if cell else np.nan for cell in cells]
+        if not any(cells) or line.lstrip().startswith("#"):
+            continue
+        if None in values:
+            stray = stray or (line_number, cells[values.index(None)])
+        elif stray:
+            raise InputError(
+                f"{origin}, line {stray[0]}, has {stray[1][:40]!r} in place of a number: "
+                "mend that line, or save one sweep to a file"
+            )
+        else:
+            rows.append(values)
+    return np.array(rows, np.float64).reshape(-1, len(columns)), stray

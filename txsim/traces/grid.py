@@ -1,0 +1,135 @@
+"""A trace as evenly spaced samples, about ten an interval, filtered before any is dropped."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from txsim._arrays import Floats
+from txsim.channel.resampling import windowed_sinc
+from txsim.traces.trace import Trace
+
+_PER_SWING = 8  # samples that are kept from one crossing of the middle to the next, at least
+_FINE = 8  # uneven rows are first averaged over steps this much shorter than the final ones
+_HALF_SPAN, _CUTOFF, _BETA = 6, 0.45, 9.0  # flat to 0.2 of the new rate, and 90 dB down from 0.7
+_LONGEST_REST = 4096  # final steps; a longer rest between two rows is cut to this
+_BATCH = 1 << 19
+
+
+class Grid:
+    """The samples have the middle of the signal's range at 0, and its ends near ±½."""
+
+    def __init__(self, trace: Trace) -> None:
+        self._trace = trace
+        self.middle, self.swing = _range(trace)
+        self.swings, gap = _count_swings(trace, self.middle, self.swing)
+        if trace.shape == "even":
+            self._fine_step, self._factor = trace.step, max(_swing_rows(trace) // _PER_SWING, 1)
+        else:
+            self._fine_step, self._factor = gap / (_PER_SWING * _FINE), _FINE
+        self.step = self._fine_step * self._factor
+        self._cuts = [(0.0, 0.0)]  # from which time on the grid how much has been cut
+
+    def time_of(self, sample: float) -> float:
+        """In the trace, of a sample that has been delivered."""
+        time = sample * self.step
+        return time + next(cut for since, cut in reversed(self._cuts) if since <= max(time, 0))
+
+    def __iter__(self) -> Iterator[Floats]:
+        even = self._trace.shape == "even"
+        fine = (values for _, values in self._trace.chunks()) if even else self._averages()
+        return _decimate(((values - self.middle) / self.swing for values in fine), self._factor)
+
+    def _averages(self) -> Iterator[Floats]:
+        """The mean over each fine step, from the exact integral of the lines between the rows."""
+        step, cut, done = self._fine_step, 0.0, 0
+        last_time, last_value, area, boundary_area = 0.0, None, 0.0, 0.0
+        for times, values in self._trace.chunks():
+            last_value = values[0] if last_value is None else last_value
+            times, values = np.append(last_time, times), np.append(last_value, values)
+            last_time, last_value = times[-1], values[-1]
+            excess = np.maximum(np.diff(times, prepend=times[0]) - _LONGEST_REST * self.step, 0.0)
+            cuts = cut + np.cumsum(excess)
+            times, cut = times - cuts, cuts[-1]
+            self._cuts += [
+                (times[row] - 8 * self.step, cuts[row]) for row in np.flatnonzero(excess)
+            ]
+            starts = values[:-1] - self.middle
+            ends = starts if self._trace.shape == "held" else values[1:] - self.middle
+            widths = np.diff(times)
+            areas = area + np.append(0.0, np.cumsum(widths * (starts + ends) / 2))
+            bends = np.divide(
+                ends - starts, 2 * widths, out=np.zeros_like(widths), where=widths > 0
+            )
+            area, reached = areas[-1], int(times[-1] / step + 0.5)
+            for first in range(done, reached, _BATCH):
+                bounds = (np.arange(first, min(first + _BATCH, reached)) + 0.5) * step
+                rows = np.clip(np.searchsorted(times, bounds) - 1, 0, len(widths) - 1)
+                into = bounds - times[rows]
+                running = areas[rows] + into * (starts[rows] + into * bends[rows])
+                yield np.diff(running, prepend=boundary_area) / step + self.middle
+                boundary_area = running[-1]
+            done = max(done, reached)
+        # A list of changes ends with the last one, but the level stays.
+        yield np.full(16 * _PER_SWING * _FINE * (self._trace.shape == "held"), last_value)
+
+
+def _decimate(chunks: Iterable[Floats], factor: int) -> Iterator[Floats]:
+    """Output n lies at input n·factor."""
+    if factor == 1:
+        yield from chunks
+        return
+    half = _HALF_SPAN * factor
+    taps = windowed_sinc(np.arange(-half, half, dtype=np.float64), _CUTOFF / factor, half, _BETA)
+    taps, held = taps.reshape(-1, factor).T, np.zeros(half)
+
+    def drain(values: Floats) -> tuple[Floats, Floats]:
+        count = max(len(values) // factor - 2 * _HALF_SPAN + 1, 0)
+        parts = values[: len(values) // factor * factor].reshape(-1, factor) @ taps
+        output = np.sum([parts[lag : lag + count, lag] for lag in range(2 * _HALF_SPAN)], axis=0)
+        return output, values[count * factor :]
+
+    for chunk in chunks:
+        output, held = drain(np.concatenate([held, chunk]))
+        yield output
+    yield drain(np.pad(held, (0, half)))[0]
+
+
+def _range(trace: Trace) -> tuple[float, float]:
+    """The middle and the swing, with no regard to a few spikes."""
+    edges = np.linspace(trace.lowest, trace.highest, 4097)
+    counts = np.cumsum(
+        sum(np.histogram(values, 4096, (edges[0], edges[-1]))[0] for _, values in trace.chunks())
+    )
+    spikes = min(50, trace.rows // 100)
+    low = edges[np.searchsorted(counts, spikes, "right")]
+    high = edges[np.searchsorted(counts, trace.rows - spikes) + 1]
+    return float(low + high) / 2, float(high - low)
+
+
+def _count_swings(trace: Trace, middle: float, swing: float) -> tuple[int, float]:
+    """How often the signal goes from one side to the other, and the usual time that takes."""
+    count, gaps = 0, []
+    for times, values in trace.chunks():
+        clear = np.flatnonzero(np.abs(values - middle) > swing / 8)
+        crossings = times[clear[1:][np.diff(values[clear] > middle)]]
+        count += len(crossings)
+        if len(steps := np.diff(crossings)[np.diff(crossings) > 0]):
+            gaps.append((float(np.median(steps)), len(steps)))
+    return count, max(gaps, key=lambda entry: entry[1])[0] if gaps else trace.duration / 16
+
+
+def _swing_rows(trace: Trace) -> int:
+    """The run of rows whose mean differs most from the next run's: about one swing.
+
+    Unlike a count of crossings this stands noise, whose part only falls as the runs grow.
+    """
+    squares, counts = np.zeros(16), np.zeros(16)
+    for _, values in trace.chunks():
+        for octave in range(len(squares)):
+            if len(values) >= 256:
+                squares[octave] += (np.diff(values) ** 2).sum()
+                counts[octave] += len(values) - 1
+                values = (values[:-1:2] + values[1::2]) / 2
+    spreads = squares / np.maximum(counts, 1)
+    peaks = np.where(np.diff(spreads, prepend=np.inf) > 0, spreads, 0.0)
+    return 1 << int(peaks.argmax())

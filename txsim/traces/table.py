@@ -1,0 +1,54 @@
+"""What every reader gives: named signals, a run of rows at a time."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from txsim._arrays import Floats
+from txsim.errors import InputError
+
+_MOST_LISTED = 30
+
+
+class Rows(NamedTuple):
+    times: Floats | None  # seconds; None where the rows are evenly spaced and say no more
+    values: Floats  # (rows, signals); NaN where a row has no value
+    first_row: int = 1  # the line, or the point, that messages call the first
+
+
+class Table(NamedTuple):
+    names: Sequence[str]
+    rows: Iterator[Rows]
+    step_seconds: float | None = None  # of rows with no times
+    held: bool = False  # whether the format says that a value stays until the next
+
+
+def choose_signal(names: Sequence[str], wanted: str, origin: str) -> int:
+    """By its name, by the name's last word or number, or by its place from 0.
+
+    >>> choose_signal(["CH1", "CH2"], "2", "x"), choose_signal(["v(in)", "v(out)"], "OUT", "x")
+    (1, 1)
+    """
+    key, folded = wanted.strip().casefold(), [name.casefold() for name in names]
+    for spellings in (
+        lambda name: [name],
+        lambda name: [re.sub(r"\s*[(\[][^()]*[)\]]$", "", name)],
+        lambda name: [name.rpartition(".")[2], *re.findall(r"\w\((.+)\)", name)],
+        lambda name: re.findall(r"\d+", name)[-1:],
+    ):
+        if matches := [index for index, name in enumerate(folded) if key in spellings(name)]:
+            if len(matches) > 1:
+                raise several_signals([names[index] for index in matches], origin)
+            return matches[0]
+    if key.isdecimal() and int(key[:9]) < len(names):
+        return int(key)
+    raise InputError(f"{origin} has no signal {wanted!r}: give --channel one of {_listed(names)}")
+
+
+def several_signals(names: Sequence[str], origin: str) -> InputError:
+    return InputError(f"{origin} holds several signals: give --channel one of {_listed(names)}")
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_LISTED} more" * (len(names) > _MOST_LISTED)
+    return ", ".join(repr(name[:60]) for name in names[:_MOST_LISTED]) + more

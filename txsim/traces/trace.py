@@ -1,0 +1,167 @@
+"""One signal of a capture. It is kept in a temporary file, so that memory stays flat."""
+
+import tempfile
+from bisect import bisect_left
+from collections.abc import Iterator
+from typing import Literal, Self
+
+import numpy as np
+
+from txsim._arrays import Floats
+from txsim._files import naming_failures
+from txsim.errors import InputError
+from txsim.traces.table import Rows, Table, choose_signal, several_signals
+
+_ROW = np.dtype([("time", "<f8"), ("value", "<f8")])
+_CHUNK_ROWS = 1 << 19
+_FEWEST_ROWS = 16
+_ROUNDED_STEPS = 12  # time stamps with few digits differ by so few different amounts
+
+
+class Trace:
+    """Use it in a `with` block. Times count from the first row, in seconds if `in_seconds`.
+
+    Otherwise they count rows. `shape` says what lies between two rows: they are "even" samples, or
+    joined by "straight" lines, or each is "held" until the next.
+    """
+
+    def __init__(self, table: Table, origin: str, channel: str | None = None) -> None:
+        self.origin = origin
+        self.rows = self.skipped_rows = 0
+        self.lowest, self.highest = np.inf, -np.inf
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._last_time, self._has_times = -np.inf, False
+        try:
+            self.name = self._store(table, channel)
+            if self.rows < _FEWEST_ROWS and self.highest != self.lowest:
+                raise InputError(
+                    f"{origin} is too short: it has {self.rows} rows of numbers, and the shortest "
+                    "frame needs over 1000"
+                )
+            if self.highest == self.lowest:
+                raise InputError(
+                    f"{origin} is flat: {self.name!r} stays at {self.lowest:g}, and must swing "
+                    "between two levels, so check the probe, the trigger and --channel"
+                )
+            self._origin_time = float(self._read(0, 1)["time"][0])
+            self.duration = float(self._last_time - self._origin_time)
+            if not self.duration:
+                raise InputError(f"time stands still in {origin}: save it with more digits")
+            self.in_seconds = self._has_times or table.step_seconds is not None
+            self.shape = self._find_shape(table.held)
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def step(self) -> float:
+        """The mean time from one row to the next."""
+        return self.duration / (self.rows - 1)
+
+    def chunks(self) -> Iterator[tuple[Floats, Floats]]:
+        """Times and values, in order."""
+        for first in range(0, self.rows, _CHUNK_ROWS):
+            yield self._rows(first, _CHUNK_ROWS)
+
+    def between(self, start: float, stop: float) -> tuple[Floats, Floats]:
+        """The corners of a line that draws the signal, from before `start` to after `stop`."""
+        first, last = (
+            bisect_left(range(self.rows), time, key=lambda row: self._rows(row, 1)[0][0])
+            for time in (start, stop)
+        )
+        return self.corners(*self._rows(max(first - 1, 0), last - first + 2))
+
+    def corners(self, times: Floats, values: Floats) -> tuple[Floats, Floats]:
+        if self.shape != "held":
+            return times, values
+        return np.repeat(times, 2)[1:], np.repeat(values, 2)[:-1]
+
+    def close(self) -> None:
+        self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _rows(self, first: int, count: int) -> tuple[Floats, Floats]:
+        rows = self._read(first, count)
+        if self.shape == "even":
+            return (first + np.arange(len(rows))) * self.step, rows["value"]
+        return rows["time"] - self._origin_time, rows["value"]
+
+    def _read(self, first: int, count: int) -> np.ndarray:
+        self._file.seek(first * _ROW.itemsize)
+        return np.frombuffer(self._file.read(count * _ROW.itemsize), _ROW)
+
+    def _store(self, table: Table, channel: str | None) -> str:
+        """With no `channel`, the signal is the only one that moves."""
+        names = table.names
+        chosen = None if channel is None else choose_signal(names, channel, self.origin)
+        column, firsts, moves = chosen or 0, np.full(len(names), np.nan), np.zeros(len(names), bool)
+        for rows in table.rows:
+            if chosen is None and len(names) > 1 and len(rows.values):
+                highest, lowest = np.fmax.reduce(rows.values), np.fmin.reduce(rows.values)
+                firsts = np.where(np.isnan(firsts), highest, firsts)
+                moves |= (highest > firsts) | (lowest < firsts)
+                if moves.sum() > 1:
+                    raise several_signals(
+                        [n for n, m in zip(names, moves, strict=True) if m], self.origin
+                    )
+                if moves.argmax() != column:  # all that was kept so far is another, flat signal
+                    column, self.rows, self.lowest, self.highest = (
+                        int(moves.argmax()),
+                        0,
+                        np.inf,
+                        -np.inf,
+                    )
+                    self._file.seek(0)
+                    self._file.truncate()
+            self._append(rows, column, table.step_seconds or 1.0)
+        return names[column]
+
+    def _append(self, rows: Rows, column: int, step: float) -> None:
+        stored = np.empty(len(rows.values), _ROW)
+        stored["value"], self._has_times = rows.values[:, column], rows.times is not None
+        counted = (self.rows + self.skipped_rows + np.arange(len(stored))) * step
+        stored["time"] = counted if rows.times is None else rows.times
+        usable = np.flatnonzero(np.isfinite(stored["time"]) & (np.abs(stored["value"]) < 1e30))
+        self.skipped_rows += len(stored) - len(usable)
+        if not len(stored := stored[usable]):
+            return
+        times = np.append(self._last_time, stored["time"])
+        if len(back := np.flatnonzero(np.diff(times) < 0)):
+            raise InputError(
+                f"time runs backwards in {self.origin}, from {times[back[0]]:.9g} to "
+                f"{times[back[0] + 1]:.9g} at row {rows.first_row + usable[back[0]]}: "
+                "save one sweep, in order"
+            )
+        self._last_time, self.rows = times[-1], self.rows + len(stored)
+        self.lowest = min(self.lowest, float(stored["value"].min()))
+        self.highest = max(self.highest, float(stored["value"].max()))
+        with naming_failures(f"a working copy of {self.origin} in {tempfile.gettempdir()}"):
+            self._file.write(stored.tobytes())
+
+    def _find_shape(self, held: bool) -> Literal["even", "straight", "held"]:
+        if held:
+            return "held"
+        step, off_line, longest, kinds = self.step, 0.0, 0.0, set[float]()
+        repeats = changes = 0
+        two_level = True
+        for first in range(0, self.rows - 1, _CHUNK_ROWS):
+            rows = self._read(first, _CHUNK_ROWS + 1)
+            steps, values = np.diff(rows["time"]), rows["value"]
+            line = self._origin_time + (first + np.arange(len(rows))) * step
+            off_line = max(off_line, float(np.abs(rows["time"] - line).max()))
+            longest, repeats = max(longest, steps.max()), repeats + int((steps == 0).sum())
+            kinds.update(np.unique(np.round(steps / step, 2))[: 2 * _ROUNDED_STEPS].tolist())
+            changes += int(np.count_nonzero(np.diff(values)))
+            two_level &= bool(((values == self.lowest) | (values == self.highest)).all())
+        few_digits = len(kinds) <= _ROUNDED_STEPS and (
+            longest < 2.5 * step or repeats > self.rows / 10
+        )
+        if off_line < 0.02 * step or (few_digits and off_line <= 1.01 * longest):
+            return "even"
+        is_logic = (self.lowest, self.highest) == (0, 1) or changes > 0.9 * self.rows
+        return "held" if two_level and is_logic else "straight"
