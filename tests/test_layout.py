@@ -12,12 +12,13 @@ ORDER = [
     *("errors", "_version", "_arrays", "_checks", "_units", "_parameters", "_interrupts"),
     *("_files", "_jit"),
     *("_parallel", "_statistics", "randomness", "waveform", "theory", "encoders", "firmware"),
-    *("frontend", "channel", "receiver", "modem", "transports", "config", "results"),
+    *("frontend", "channel", "receiver", "modem", "traces", "transports", "config", "results"),
     *(
         "_signalling",
         "_hardware_figures",
         "link",
         "streaming",
+        "bench",
         "sweep",
         "reproduce",
         "report",
@@ -63,7 +64,7 @@ def test_only_the_outer_parts_touch_files_and_sockets():
         for name in imports(path)
         if name.startswith(("txsim._files", "zmq", "pathlib", "subprocess", "pickle"))
     }
-    assert doing_io == {"_files", "transports", "report", "cli"}
+    assert doing_io == {"_files", "traces", "transports", "report", "cli"}
 
 
 def test_the_firmware_models_stand_alone_and_hold_no_float():

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from txsim._files import is_pipe, open_pipe
+from txsim._parameters import read_count
 from txsim._units import parse_quantity
 from txsim.cli._options import PATH, link_options, link_parameters, option_group
 from txsim.cli._output import no_clobber_option, note
@@ -22,7 +23,11 @@ ADDRESS_HELP = "A file, - or a named pipe, tcp://127.0.0.1:PORT, or soapy:ARGS."
 
 signal_options = option_group(
     link_options("scheme", "hardware"),
-    click.option("--frames", type=int, help="Frames to send (default 10; 0: until Ctrl-C)."),
+    click.option(
+        "--frames",
+        type=int,
+        help="Frames to send (default 10, or 1 for .pwl and .csv; 0: until Ctrl-C).",
+    ),
     click.option("--blocks-per-frame", type=int, help="Default: about 16 000 samples' worth."),
     click.option("--payload", type=PATH, help="Send this file, in place of seeded blocks."),
     click.option("--rate", metavar="NAME", help="The payload's rate; `txsim rates` lists them."),
@@ -52,7 +57,7 @@ radio_options = option_group(
     click.option("--analog-bandwidth", metavar="HZ", help="The radio's filter (default: to fit)."),
     click.option("--stream-args", metavar="KEY=VALUE,...", help="For the driver's stream."),
     click.option("--antenna", metavar="NAME", help="The radio's port."),
-    click.option("--channel", type=int, default=0, help="The radio's channel (default 0)."),
+    click.option("--channel", help="The radio's channel (default 0), or a capture's signal."),
     click.option("--timeout", type=float, default=20.0, help="Seconds to wait (default 20)."),
 )
 stream_options = option_group(
@@ -74,7 +79,7 @@ result_options = option_group(
 )
 
 
-def transport_options(options: Mapping[str, Any]) -> "TransportOptions":
+def transport_options(options: Mapping[str, Any], is_radio: bool = True) -> "TransportOptions":
     from txsim.transports import TransportOptions
 
     def hertz(name: str) -> float | None:
@@ -88,7 +93,8 @@ def transport_options(options: Mapping[str, Any]) -> "TransportOptions":
         "zmq_wait",
         "pace",
     )
-    passed += ("zmq_key", "skip_bytes", "agc")
+    passed += ("zmq_key", "skip_bytes", "agc", "iq")
+    channel = options["channel"]
     return TransportOptions(
         sample_rate_hz=hertz("sample_rate"),
         frequency_hz=hertz("frequency"),
@@ -96,7 +102,8 @@ def transport_options(options: Mapping[str, Any]) -> "TransportOptions":
         analog_bandwidth_hz=hertz("analog_bandwidth"),
         stream_arguments=options["stream_args"],
         antenna=options["antenna"],
-        channel=options["channel"],
+        channel=0 if channel is None or not is_radio else read_count("channel", channel),
+        signal=None if is_radio else channel,
         timeout_seconds=options["timeout"],
         **{name: options[name] for name in passed if name in options},
     )
@@ -109,7 +116,13 @@ def warn_of_unused(address: str, options: Mapping[str, Any]) -> None:
     applies = dict.fromkeys(("gain", "antenna", "channel", "agc", "stream_args"), radio)
     applies |= {"analog_bandwidth": radio, "skip_bytes": not (radio or is_zeromq(address))}
     applies |= dict.fromkeys(("pace", "zmq_socket", "zmq_tags", "zmq_key"), is_zeromq(address))
-    for name in (name for name, used in applies.items() if options.get(name) and not used):
+    applies["iq"] = address.lower().endswith(".wav")
+    applies["channel"] |= "skip_bytes" in options and not is_zeromq(address)
+    for name in (
+        name
+        for name, used in applies.items()
+        if options.get(name) not in (None, False, "0") and not used
+    ):
         note(f"txsim: warning: --{name.replace('_', '-')} does nothing for {address}")
 
 
@@ -122,7 +135,9 @@ def make_transmitter(options: Mapping[str, Any], snr_db: float | None) -> "Trans
     # `snr_db` here is the noise to add, not the list of a simulated run.
     given = link_parameters({**options, "snr_db": None})
     if options["waveform"] == "image":
-        sample_rate_hz = transport_options(options).sample_rate_hz or DEFAULT_SAMPLE_RATE_HZ
+        sample_rate_hz = (
+            transport_options(options, is_radio=False).sample_rate_hz or DEFAULT_SAMPLE_RATE_HZ
+        )
         per_interval = max(options["samples_per_interval"] or 6, 1)
         given.setdefault("bandwidth_hz", max(sample_rate_hz / (2 * per_interval), 1.0))
     config = LinkConfig.from_mapping(given)

@@ -13,6 +13,8 @@ from txsim.cli._progress import Countdown
 from txsim.errors import InputError
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from txsim.report.live import LiveView
     from txsim.streaming import Receiver, Reception
 
@@ -31,7 +33,7 @@ def claim_results(
         raise InputError(f"cannot draw to {figure}: end its name in .png, .pdf or .svg")
     if options["record"] and is_pipe(options["record"]):
         raise InputError("a SigMF recording is two files, and cannot go to a pipe: name a file")
-    written = [figure, None if payload and is_pipe(payload) else payload]
+    written = [figure, options.get("fit_out"), None if payload and is_pipe(payload) else payload]
     written += [path for record in records if record for path in pair_of(recording_path(record))]
     check_distinct(*read, *written)
     claim_outputs(written, options["no_clobber"])
@@ -83,7 +85,10 @@ def live_status(receiver: "Receiver", view: "LiveView | None") -> Iterator[Calla
 
 
 def keep_results(
-    receiver: "Receiver", reception: "Reception", options: Mapping[str, Any]
+    receiver: "Receiver",
+    reception: "Reception",
+    options: Mapping[str, Any],
+    own_figure: Callable[[], "Figure"] | None = None,
 ) -> "Reception":
     """Write the payload and the figure. A file that did not arrive whole becomes a fault."""
     from dataclasses import replace
@@ -106,7 +111,7 @@ def keep_results(
         from txsim.report.capture_figure import capture_figure
         from txsim.report.style import save_figure
 
-        save_figure(capture_figure(receiver), options["figure"])
+        save_figure(own_figure() if own_figure else capture_figure(receiver), options["figure"])
     # After Ctrl-C no error will be raised to carry the faults.
     for warning in (*reception.warnings, *(faults if sys.exception() else ())):
         note(f"txsim: warning: {warning}")

@@ -3,16 +3,20 @@ from typing import Any
 
 import click
 
-from txsim.cli import _radio, _radio_results
-from txsim.cli._options import PATH, threads_option
+from txsim._parameters import read_decibel_list
+from txsim.cli import _hardware, _radio, _radio_results
+from txsim.cli._options import PATH, SEED, threads_option
 from txsim.cli._output import json_option, note, report
-from txsim.errors import RunError
+from txsim.errors import InputError, RunError
 
 
 @click.command("receive")
 @click.option("--from", "origin", required=True, help=_radio.ADDRESS_HELP)
 @click.option("--frames", type=int, help="Stop after this many frames.")
 @click.option("--table", type=PATH, help="The sender's table, if it was not the shipped one.")
+@click.option("--snr-db", metavar="LIST", help="Also measure behind the model's filter and noise.")
+@click.option("--seed", type=SEED, default=0, help="Of that noise.")
+@click.option("--fit-out", type=PATH, help="Write the front end that fits the edges, for `run`.")
 @_radio.result_options
 @_radio.radio_options
 @_radio.stream_options
@@ -23,23 +27,28 @@ from txsim.errors import RunError
 def command(origin: str, table: Path | None, as_json: bool, **options: Any) -> None:
     """Find frames in a recording, a pipe, a ZeroMQ stream or a radio, and measure their rate.
 
-    Ctrl-C reports the frames received so far.
+    It also reads what an oscilloscope, a logic analyser, a sound card or ngspice saved, and then
+    diagnoses the edges. Ctrl-C reports the frames received so far.
     """
     from txsim.report import read_table
     from txsim.report.radios import settings_text
-    from txsim.report.reception import reception_text
     from txsim.streaming import Receiver
     from txsim.streaming.warm_up import any_content, warm_up
     from txsim.transports import open_source
-    from txsim.transports.addresses import files_of, is_zeromq
+    from txsim.transports.addresses import files_of, is_zeromq, soapy_arguments
 
     receiver = Receiver(
         table=read_table(table) if table else None,
         max_frames=options["frames"],
         threads=options["threads"],
         record=options["record"],
+        snrs_db=() if options["snr_db"] is None else read_decibel_list("snr_db", options["snr_db"]),
+        seed=options["seed"],
     )
-    settings, payload_out = _radio.transport_options(options), options["payload_out"]
+    settings, payload_out = (
+        _radio.transport_options(options, soapy_arguments(origin) is not None),
+        options["payload_out"],
+    )
     _radio_results.claim_results(options, [options["record"]], read=[table, *files_of(origin)])
     _radio.warn_of_unused(origin, options)
 
@@ -51,6 +60,8 @@ def command(origin: str, table: Path | None, as_json: bool, **options: Any) -> N
         _radio_results.live_view(options["live"]) as view,
         open_source(origin, settings, get_ready) as source,
     ):
+        diagnosis = None
+        _hardware.check_fit_is_possible(source, options)
         try:
             if is_zeromq(origin):
                 warm_up(any_content()[:1] + any_content()[-1:] * bool(payload_out))
@@ -58,11 +69,19 @@ def command(origin: str, table: Path | None, as_json: bool, **options: Any) -> N
                 note(f"{settings_text(source.settings)}. Listening.")
             with _radio_results.live_status(receiver, view) as update:
                 receiver.run(source, update)
+            diagnosis = _hardware.examine(receiver, source, origin, options)
         finally:
             source.close()
-            reception = _radio_results.keep_results(receiver, receiver.summary(), options)
-            text = reception_text(reception) if reception.frames else ""
-            report(reception.to_mapping() if as_json else text, _radio_results.is_aside(options))
+            if not receiver.refusal:
+                summary = receiver.summary()
+                figure = _hardware.figure_maker(summary, diagnosis)
+                reception = _radio_results.keep_results(receiver, summary, options, figure)
+                report(
+                    _hardware.result(reception, diagnosis, as_json),
+                    _radio_results.is_aside(options),
+                )
+    if receiver.refusal:
+        raise InputError(receiver.refusal)
     if reception.payload and reception.payload.whole and not payload_out:
         note("The frames carry a file: --payload-out FILE keeps it.")
     if reception.faults:

@@ -1,3 +1,4 @@
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -6,7 +7,7 @@ import click
 from txsim._files import check_distinct, check_room, is_standard_stream
 from txsim._units import parse_quantity
 from txsim.cli import _radio
-from txsim.cli._options import threads_option
+from txsim.cli._options import link_config, link_parameters, threads_option
 from txsim.cli._output import (
     claim_outputs,
     json_option,
@@ -39,16 +40,27 @@ if TYPE_CHECKING:
     default="samples",
     help="What goes to ZeroMQ: IQ samples (default), or switching times.",
 )
+@click.option("--iq", is_flag=True, help="Write a .wav as I and Q, not as one real channel.")
 @no_clobber_option
 @threads_option
 @json_option
 def command(target: str, stream: str, snr_db: str | None, as_json: bool, **options: Any) -> None:
-    """Send frames to a recording, a pipe, a ZeroMQ socket or a radio."""
+    """Send frames to a recording, a pipe, a ZeroMQ socket or a radio.
+
+    A .pwl, .csv or .bits file gets the switching waveform itself, and a .wav file sound.
+    """
     from txsim.report.radios import settings_text
     from txsim.transports import open_sink
-    from txsim.transports.addresses import files_of, is_file, is_zeromq
+    from txsim.transports.addresses import (
+        carries_waveform,
+        files_of,
+        is_file,
+        is_zeromq,
+        soapy_arguments,
+    )
 
     noise_db = None if snr_db is None else parse_quantity("snr_db", snr_db, "dB")[0]
+    bandwidth_hz = _settle_file_defaults(target, options)
     transmitter = _radio.make_transmitter(options, noise_db)
     if is_file(target) and not transmitter.content.frames:
         raise InputError("a file cannot take frames without end: give --frames a count")
@@ -58,19 +70,21 @@ def command(target: str, stream: str, snr_db: str | None, as_json: bool, **optio
     if stream == "edges" and not is_zeromq(target):
         raise InputError("switching times go to ZeroMQ only: for a file use `txsim encode`")
 
+    drives = carries_waveform(target, options["sample_format"])
     _radio.warn_of_unused(target, options)
     claim_outputs(files_of(target), options["no_clobber"])
-    sink = open_sink(target, _radio.transport_options(options))
+    settings = _radio.transport_options(options, soapy_arguments(target) is not None)
+    sink = open_sink(target, replace(settings, bandwidth_hz=bandwidth_hz))
     said = _warn(sink.warnings)
     try:
         with sink, status_line() as show:
-            if is_file(target):
+            if is_file(target) and not drives:
                 size = (transmitter.total_samples or 0) * (sink.sample_bytes or 0)
-                check_room(files_of(target)[-1], size)
+                check_room(files_of(target)[-1], size, sink.most_bytes)
             if sink.settings:
                 note(settings_text(sink.settings))
                 transmitter.prepare()
-            if stream == "samples" and (plan := plan_text(transmitter, sink)):
+            if stream == "samples" and not drives and (plan := plan_text(transmitter, sink)):
                 note(plan)
             countdown, total = Countdown(), transmitter.content.frames
             send = transmitter.send_edges if stream == "edges" else transmitter.send
@@ -83,6 +97,38 @@ def command(target: str, stream: str, snr_db: str | None, as_json: bool, **optio
     _report(transmitter, sink, said, as_json, is_standard_stream(Path(target)))
 
 
+def _settle_file_defaults(target: str, options: dict[str, Any]) -> float | None:
+    """Fill in what a sound file or a switching waveform needs. Returns W, if it was given."""
+    from txsim.transports.addresses import carries_waveform
+    from txsim.transports.wav_sink import AUDIO_RATE_HZ
+
+    given = link_parameters({**options, "snr_db": None}).get("bandwidth_hz")
+    bandwidth_hz = None if given is None else parse_quantity("bandwidth_hz", given, "Hz")[0]
+    if carries_waveform(target, options["sample_format"]):
+        if options["sample_rate"] is not None:
+            raise InputError(f"{target} has the DAC's clock: give --clock-hz, not --sample-rate")
+        if (
+            not (options["payload"] or target.lower().endswith(".bits"))
+            and options["frames"] is None
+        ):
+            options["frames"] = 1
+    elif target.lower().endswith(".wav"):
+        per_interval = options["samples_per_interval"] or 6
+        if options["waveform"] == "binary":
+            per_interval = link_config({**options, "snr_db": None}).front_end.oversampling or 1
+        needed_hz = bandwidth_hz and 2 * bandwidth_hz * per_interval
+        stated_hz = _radio.transport_options(options, is_radio=False).sample_rate_hz
+        if needed_hz and stated_hz and abs(needed_hz / stated_hz - 1) > 1e-9:
+            raise InputError(
+                f"that bandwidth takes {needed_hz:g} samples a second, not {stated_hz:g}: "
+                "leave out one of --bandwidth-hz and --sample-rate"
+            )
+        options["sample_rate"] = (
+            stated_hz or needed_hz or (None if options["iq"] else AUDIO_RATE_HZ)
+        )
+    return bandwidth_hz
+
+
 def _warn(warnings: list[str]) -> int:
     for warning in warnings:
         note(f"txsim: warning: {warning}")
@@ -92,9 +138,9 @@ def _warn(warnings: list[str]) -> int:
 def _report(
     transmitter: "Transmitter", sink: "Sink", warnings_said: int, as_json: bool, aside: bool
 ) -> None:
-    from dataclasses import asdict
-
     from txsim.modem import PayloadFrames
+    from txsim.report.radios import with_prefix
+    from txsim.transports.exports import WaveformSink
 
     _warn(sink.warnings[warnings_said:])
     content, frames = transmitter.content, transmitter.frames_sent
@@ -107,8 +153,20 @@ def _report(
         "radios": [asdict(sink.settings)] if sink.settings else [],
         "warnings": sink.warnings,
     }
+    if isinstance(sink, WaveformSink):
+        ticks = transmitter.modulator.front_end.oversampling
+        summary |= {
+            "samples_per_interval": ticks or 1,
+            "seconds": summary["samples"] / sink.sample_rate_hz,
+        }
+        clock = f", on a clock of {with_prefix(sink.sample_rate_hz, 'Hz')}" if ticks else ""
+        size_text = (
+            f"{summary['samples'] // (ticks or 1)} intervals in {summary['seconds']:.4g} s{clock}"
+        )
+    else:
+        size_text = f"{summary['samples']} samples"
     planned = f" of {content.frames}" if frames < content.frames else ""
-    text = f"Sent {frames}{planned} frames ({summary['samples']} samples)"
+    text = f"Sent {frames}{planned} frames ({size_text})"
     if isinstance(content, PayloadFrames):
         sent, size = content.bytes_in(frames), len(content.data)
         summary |= {"payload_bytes": sent, "file_bytes": size, "rate": content.rate.name}

@@ -30,6 +30,7 @@ class Equalised(NamedTuple):
     spectrum: Complexes  # x_0..x_n of each block
     noise_variances: Floats  # per frequency, on the scale of one sample: noise and distortion
     quadrature: Complexes  # what lies at right angles to the signal: noise alone, made white
+    gains: Floats  # per frequency: what a level of 1 became in the stream
     interference: Interference | None = None
 
 
@@ -103,7 +104,8 @@ class Equaliser:
                 float(np.log2(variances / flat).mean() / 2),
             )
         variances[0] *= 1 + period / self.training_samples  # the offset is an estimate too
-        return Equalised(spectrum, variances, quadrature / np.sqrt(strength.mean()), interference)
+        quadrature /= np.sqrt(strength.mean())
+        return Equalised(spectrum, variances, quadrature, np.sqrt(strength / 2), interference)
 
 
 def _fit_gains(received: Complexes, known: Complexes, weights: Floats) -> Complexes:

@@ -10,9 +10,8 @@ from txsim.streaming import Receiver
 
 def capture_figure(receiver: Receiver) -> Figure:
     summary, frames = receiver.summary(), list(receiver.recent_frames)
-    scale, unit = (
-        (summary.sample_rate_hz / 1e3, "kHz") if summary.sample_rate_hz else (1, "cycles/sample")
-    )
+    rate_hz = receiver.stream_rate_hz
+    scale, unit = (rate_hz / 1e3, "kHz") if rate_hz else (1, "cycles/sample")
     figure = style.new_figure(12, 7)
     axes = figure.subplot_mosaic("SSSRRR\nCCFFNN")
     frequencies, densities = receiver.monitor.spectrum()

@@ -72,9 +72,9 @@ def snapshot(receiver: Receiver) -> dict[str, Any]:
     summary, latest = receiver.summary(), receiver.monitor.latest
     frames = list(receiver.recent_frames)[-_FRAMES_SHOWN:]
     state: dict[str, Any] = {
-        name: getattr(summary, name)
-        for name in ("frames", "frames_lost", "samples", "sample_rate_hz", "bound")
+        name: getattr(summary, name) for name in ("frames", "frames_lost", "bound")
     }
+    state |= {"samples": receiver.monitor.samples, "sample_rate_hz": receiver.stream_rate_hz}
     state["numbers"] = [frame.number for frame in frames]
     state["snrs_db"] = [frame.snr_db for frame in frames]
     state["rates"] = [f.delivered_rate if f.mi_lower is None else f.mi_lower for f in frames]

@@ -2,7 +2,15 @@
 
 from txsim.streaming.duplex import loopback
 from txsim.streaming.receiver import Receiver
-from txsim.streaming.reception import FrameReport, PayloadReport, Reception
+from txsim.streaming.reception import ChannelPoint, FrameReport, PayloadReport, Reception
 from txsim.streaming.transmitter import Transmitter
 
-__all__ = ["FrameReport", "PayloadReport", "Receiver", "Reception", "Transmitter", "loopback"]
+__all__ = [
+    "ChannelPoint",
+    "FrameReport",
+    "PayloadReport",
+    "Receiver",
+    "Reception",
+    "Transmitter",
+    "loopback",
+]

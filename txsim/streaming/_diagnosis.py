@@ -9,8 +9,12 @@ from txsim.modem import frame
 from txsim.modem.demodulator import CapturedFrame, Demodulator
 from txsim.streaming.monitor import SampleMonitor
 from txsim.transports import Source
+from txsim.transports.trace_source import TraceSource
 
 _HEADER_SAMPLES = 4096  # bad values before this are taken for another program's header
+_USUAL_FRAME = frame.frame_intervals(255, 64)
+_FEWEST_ROWS_PER_SWING = 4.0  # white noise has about this many
+_ALIASED_BELOW = 15.0  # samples an interval
 _POOR_DB = 12.0
 _MIRROR = 0.05  # of the signal's power: more than any mixer's image
 _CLEARLY_BETTER, _AS_GOOD = 0.6, 1.3  # times the error
@@ -43,7 +47,9 @@ def misreading(
 def level_warnings(
     source: Source, monitor: SampleMonitor, first: CapturedFrame | None
 ) -> list[str]:
-    if first is not None and _is_binary(first):  # it lives on its limits by design
+    if first is not None and _is_binary(first, source.is_real):  # it lives on its limits by design
+        return _alias_warnings(source, first) if isinstance(source, TraceSource) else []
+    if source.is_real and first is None:
         return []
     if monitor.clipped_share:
         return [
@@ -75,10 +81,59 @@ def why_no_frame(demodulator: Demodulator, headers_came: bool) -> str:
     return "check the signal, its sample format and the tuning"
 
 
-def _is_binary(captured: CapturedFrame) -> bool:
+def why_unfit(
+    source: TraceSource, first: CapturedFrame | None, demodulator: Demodulator
+) -> str | None:
+    """Why a real-valued capture could not have held a frame, with the figure that it needs."""
+    trace, grid = source.trace, source.grid
+
+    def needs(intervals: int, interval: float) -> str:
+        def span(count: float) -> str:
+            seconds = source.units_per_second and count * interval / source.units_per_second
+            return f"{count:.0f} intervals" + (f" ({seconds:.3g} s)" if seconds else "")
+
+        return (
+            f"{trace.origin} is too short: it spans {span(trace.duration / interval)}, and must hold "
+            f"a whole frame of {span(intervals)}, or twice that if it starts anywhere: "
+            "capture for longer, or send shorter frames with --blocks-per-frame"
+        )
+
+    if first is not None:
+        return (
+            needs(first.intervals, first.samples_per_interval * grid.step)
+            if demodulator.cut_short
+            else None
+        )
+    if trace.shape == "even" and trace.rows < _FEWEST_ROWS_PER_SWING * grid.swings:
+        rate = f" at {source.sample_rate_hz:g} samples a second" if source.sample_rate_hz else ""
+        return (
+            f"{trace.origin} is too coarse for its band{rate}, or holds only noise: it needs at "
+            "least 2 samples an interval, which is 4 times --bandwidth-hz, and 32 for sharp edges"
+        )
+    if grid.swings < 2 * _USUAL_FRAME and not demodulator.unreadable_headers:
+        return (
+            needs(_USUAL_FRAME, trace.duration / max(grid.swings, 1))
+            + " (this takes the default frame)"
+        )
+    return None
+
+
+def _alias_warnings(source: TraceSource, captured: CapturedFrame) -> list[str]:
+    rows = captured.samples_per_interval * source.grid.step / source.trace.step
+    if source.trace.shape != "even" or rows > _ALIASED_BELOW:
+        return []
+    return [
+        f"the capture has only {rows:.1f} samples an interval: unless it was filtered, or taken on "
+        f"the sender's clock, aliasing holds it to about {10 * math.log10(3 * rows**2):.0f} dB"
+    ]
+
+
+def _is_binary(captured: CapturedFrame, is_real: bool) -> bool:
     rate = captured.samples_per_interval
     cycles = abs(frame.carrier_cycles(captured.carrier, rate))
-    return cycles > 1 or (cycles == 0 and frame.usual_rate(rate, 1e-3) in frame.BINARY_RATES)
+    return cycles > 1 or (
+        cycles == 0 and (is_real or frame.usual_rate(rate, 1e-3) in frame.BINARY_RATES)
+    )
 
 
 def _mirror_share(monitor: SampleMonitor, carrier: float, samples_per_interval: float) -> float:

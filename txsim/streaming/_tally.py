@@ -65,6 +65,7 @@ class FrameScore(NamedTuple):
 class Tally:
     def __init__(self) -> None:
         self.expected_rate: float | None = None  # samples per interval, if the sender is known
+        self.is_real = False
         self._means: dict[str, RunningMean] = defaultdict(RunningMean)
         self._block_terms = RunningMean()
         self._intervals = self._data_samples = 0
@@ -89,8 +90,13 @@ class Tally:
             self._first_rate = rate
         reference = nominal or self._first_rate
         clock_ppm = (rate / reference - 1) * 1e6
-        cycles = frame.carrier_cycles(captured.carrier, reference)
-        offset = captured.carrier - cycles / reference
+        carrier = abs(captured.carrier) if self.is_real else captured.carrier
+        cycles = frame.carrier_cycles(carrier, reference)
+        offset = carrier - cycles / reference
+        if (
+            self.is_real and not cycles
+        ):  # nothing lies at right angles, so all error counts as noise
+            noise = score.error_power
         # Means of decibels, so that one bad frame does not speak for all.
         self._note(snr_db=_decibels(noise), sinr_db=_decibels(score.error_power))
         self._note(clock_ppm=clock_ppm, carrier_offset=offset)
@@ -117,7 +123,7 @@ class Tally:
     def _nominal_rate(self, rate: float) -> float | None:
         if (expected := self.expected_rate) and abs(rate / expected - 1) < _CLOCK_TOLERANCE:
             return frame.usual_rate(expected, 1e-12) or expected
-        return frame.usual_rate(rate, _CLOCK_TOLERANCE)
+        return None if self.is_real else frame.usual_rate(rate, _CLOCK_TOLERANCE)
 
     def _note(self, **values: float) -> None:
         for name, value in values.items():
@@ -145,7 +151,8 @@ class Tally:
             figures["symbol_rate_hz"] = sample_rate_hz / figures["samples_per_interval"]
             figures["net_bits_per_second"] = figures["net_rate"] * figures["symbol_rate_hz"]
         if means["log_gamma"].count:
-            figures["bound"] = rate_bound(math.exp(means["log_gamma"].mean), figures["snr_db"])
+            figures["gamma"] = math.exp(means["log_gamma"].mean)
+            figures["bound"] = rate_bound(figures["gamma"], figures["snr_db"])
         if stderr := figures.get("mi_stderr"):
             figures["net_rate_stderr"] = stderr * self._data_samples / air_time
         return figures

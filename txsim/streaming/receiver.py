@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -20,16 +20,20 @@ from txsim.modem.payload import PayloadAssembler
 from txsim.modem.probe import MAX_FRAMES
 from txsim.receiver.equaliser import Equalised
 from txsim.streaming import _diagnosis
+from txsim.streaming._model_channel import ModelChannel
 from txsim.streaming._patience import Patience
 from txsim.streaming._symptoms import Symptoms
 from txsim.streaming._tally import FrameCounter, FrameScore, Tally, noise_variance
+from txsim.streaming.levels import FramePlace, place_of
 from txsim.streaming.monitor import SampleMonitor
-from txsim.streaming.reception import FrameReport, PayloadReport, Reception
+from txsim.streaming.reception import ChannelPoint, FrameReport, PayloadReport, Reception
 from txsim.theory import power_factor
 from txsim.transports import RadioSettings, Source
 from txsim.transports.recorder import Recorder
+from txsim.transports.trace_source import TraceSource
 
 _FRAMES_KEPT = 2000
+_INTERVALS_PLACED = 30_000
 _SLIPPED = 4.0  # the data's error over all noise that was seen, past which samples went missing
 
 
@@ -38,6 +42,8 @@ class Receiver:
 
     `table` is for frames made with a table that does not ship. Frames that went by before the
     first one seen are lost only if `from_start`. `record` names a SigMF file for the samples.
+    For each of `snrs_db` the frames are also scored behind the model's filter and noise, drawn
+    from `seed`; a file is decoded at the last of them.
     """
 
     def __init__(
@@ -48,17 +54,22 @@ class Receiver:
         from_start: bool = False,
         threads: int | None = None,
         record: str | os.PathLike[str] | None = None,
+        snrs_db: Sequence[float] = (),
+        seed: int = 0,
     ) -> None:
         if max_frames is not None:
             check_count("frames", max_frames, 1, MAX_FRAMES)
         self._table, self._max_frames, self._threads = table, max_frames, thread_count(threads)
-        self._record = record
+        self._record, self._channel = record, ModelChannel(snrs_db, seed)
+        self._trace: TraceSource | None = None
+        self.places: list[FramePlace] = []  # of the first frames in a real-valued capture
+        self.refusal: str | None = None  # why such a capture could not have held a frame
         self.recording: str | None = None  # the file that `record` led to, once it is written
         self.monitor = SampleMonitor()
         self.recent_frames: deque[FrameReport] = deque(maxlen=_FRAMES_KEPT)
         self._assembler: PayloadAssembler | None = None
         self._counter, self._tally, self._symptoms = FrameCounter(from_start), Tally(), Symptoms()
-        self._sample_rate_hz: float | None = None
+        self.stream_rate_hz: float | None = None  # of what `monitor` sees
         self._radios: tuple[RadioSettings, ...] = ()
         self._first: CapturedFrame | None = None
         self._demodulator = Demodulator(())
@@ -85,10 +96,12 @@ class Receiver:
         file is still incomplete; and after its timeout without a frame.
         A failure of the source is not raised: it is among the result's `faults`.
         """
-        self._sample_rate_hz, self._tally.expected_rate = (
+        self.stream_rate_hz, self._tally.expected_rate = (
             source.sample_rate_hz,
             source.expected_rate,
         )
+        self._tally.is_real = source.is_real
+        self._trace = source if isinstance(source, TraceSource) else None
         self._radios = (source.settings,) if source.settings else ()
         patience, recorder = Patience(source), Recorder(self._record, source)
         self._demodulator = Demodulator(self._chunks(source, recorder, patience, after_chunk))
@@ -105,18 +118,30 @@ class Receiver:
     def summary(self) -> Reception:
         counter, payload = self._counter, self._payload_report()
         failed = bool(payload and payload.failed_words)
-        symptoms = self._symptoms.warnings(self._sample_rate_hz, failed)
+        symptoms = self._symptoms.warnings(self.stream_rate_hz, failed)
+        figures = self._tally.figures(counter.lost, self.stream_rate_hz)
+        samples, rate_hz = self.monitor.samples, self.stream_rate_hz
+        if self._trace and self._trace.trace.shape == "even":  # count the file's own samples
+            samples, kept = (
+                self._trace.trace.rows,
+                round(self._trace.grid.step / self._trace.trace.step),
+            )
+            rate_hz = rate_hz and rate_hz * kept
+            if "samples_per_interval" in figures:
+                figures["samples_per_interval"] *= kept
+        points = self._channel.points(figures.get("gamma"))
         return Reception(
             frames=counter.received,
             frames_lost=counter.lost,
             first_frame=counter.first,
-            samples=self.monitor.samples,
-            sample_rate_hz=self._sample_rate_hz,
+            samples=samples,
+            sample_rate_hz=rate_hz,
             payload=payload,
             radios=self._radios,
             warnings=tuple(dict.fromkeys(self._warnings + symptoms)),
             faults=tuple(dict.fromkeys(self._faults)),
-            **self._tally.figures(counter.lost, self._sample_rate_hz),
+            points=tuple(ChannelPoint(**point) for point in points),
+            **figures,
         )
 
     def _chunks(
@@ -137,10 +162,10 @@ class Receiver:
             self._faults.append(str(error))
 
     def _take_frames(self, source: Source, patience: Patience) -> None:
-        counter = self._counter
+        counter, taken = self._counter, True
         for captured in self._demodulator:
             self._first = self._first or replace(captured, blocks=None)
-            counter.add(captured.header, self._take(captured))
+            counter.add(captured.header, taken := self._take(captured))
             satisfied = self._assembler is None or self._assembler.whole
             announced = satisfied and captured.header.frames > 0
             patience.heard(captured, counter.outstanding if announced else None)
@@ -149,7 +174,11 @@ class Receiver:
             if counter.received == self._max_frames or (source.live and finished):
                 return
         counter.lost += counter.outstanding
-        if self._demodulator.cut_short:
+        if self._trace and counter.received:  # an instrument's memory ends where it ends
+            counter.lost -= counter.outstanding + self._demodulator.cut_short * (not taken)
+        elif self._trace:
+            return
+        elif self._demodulator.cut_short:
             self._warnings.append("the stream is truncated: it ends inside a frame")
         elif counter.outstanding:
             self._warnings.append(
@@ -164,6 +193,9 @@ class Receiver:
             return False
         noise = noise_variance(blocks.quadrature)
         if is_payload:
+            for snr_db in self._channel.snrs_db[-1:]:
+                blocks = self._channel(blocks, None, snr_db)
+                self._channel.next_frame()
             score: FrameScore | None = self._decode(captured.header, blocks)
         else:
             score = self._score(captured, blocks, noise)
@@ -181,6 +213,7 @@ class Receiver:
             self._faults.append(str(error))
             return FrameScore("unknown", None, expected_error) if captured.whole else None
         scores = probe.score(header.number, blocks)
+        self._channel.score(probe, header.number, blocks, self._level(captured, probe))
         # Both ends were right, and most of the middle is wrong in a way that no noise explains.
         slipped = np.median(scores.residuals) > _SLIPPED * max(expected_error, noise, 1e-5)
         if slipped or not captured.whole:
@@ -193,6 +226,15 @@ class Receiver:
         self._symptoms.add_blocks(scores, expected_error, header.block_length)
         error_power = float(scores.errors.mean())
         return FrameScore(probe.encoder.name, _gamma(probe.encoder), error_power, scores.terms)
+
+    def _level(self, captured: CapturedFrame, probe: ProbeFrames) -> float | None:
+        """Half the swing in the stream's unit, if this is a capture that shows its two levels."""
+        if self._trace is None:
+            return None
+        place = place_of(captured, probe, self._trace)
+        if captured.whole and len(self.places) * captured.intervals < _INTERVALS_PLACED:
+            self.places.append(place)
+        return place.levels and abs(place.levels[1] - place.levels[0]) / 2 / self._trace.grid.swing
 
     def _decode(self, header: Header, blocks: Equalised) -> FrameScore:
         assembler, intact, useful = self._assembler, 0, 0
@@ -249,6 +291,9 @@ class Receiver:
         self._warnings += _diagnosis.level_warnings(source, monitor, first)
         if demodulator.refusal:
             self._faults.append(demodulator.refusal)
+        if self._trace and not self._counter.received and not self._faults:
+            self.refusal = _diagnosis.why_unfit(self._trace, first, demodulator)
+            self._faults += filter(None, [self.refusal])
         if not self._counter.received and not self._faults:
             cause = _diagnosis.why_no_frame(demodulator, self._counter.lost > 0)
             self._faults.append(f"no frame found in {monitor.samples} samples: {cause}")

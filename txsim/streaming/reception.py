@@ -30,6 +30,16 @@ class PayloadReport:
 
 
 @dataclass(frozen=True, kw_only=True)
+class ChannelPoint:
+    """The captured waveform behind the ideal filter and white noise."""
+
+    snr_db: float
+    mi_lower: float  # the quick bound: it bounds from below
+    mi_stderr: float | None
+    bound: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Reception:
     frames: int
     frames_lost: int
@@ -41,6 +51,7 @@ class Reception:
     mi_lower: float | None = None  # the quick bound: it bounds from below
     mi_stderr: float | None = None
     bound: float | None = None  # at snr_db, for ideal hardware
+    gamma: float | None = None  # of the scheme
     net_rate: float | None = None  # after framing and lost frames
     net_rate_stderr: float | None = None
     net_bits_per_second: float | None = None
@@ -54,9 +65,24 @@ class Reception:
     carrier_offset: float | None = None  # cycles per sample
     inverted: bool | None = None
     payload: PayloadReport | None = None
+    points: tuple[ChannelPoint, ...] = ()  # for each SNR that the receiver was given
     radios: tuple[RadioSettings, ...] = ()
     warnings: tuple[str, ...] = ()
     faults: tuple[str, ...] = ()  # why the run failed, if it did
 
     def to_mapping(self) -> dict[str, Any]:
-        return {"format": "txsim-reception", "version": 1, **asdict(self)}
+        """With `points`, the top level is the last of them, and "as_captured" has no added noise."""
+        entries = asdict(self)
+        if self.points:
+            last = entries["points"][-1]
+            replaced = (
+                *last,
+                "snr_db_stderr",
+                "sinr_db",
+                "net_rate",
+                "net_rate_stderr",
+                "net_bits_per_second",
+            )
+            captured = {name: entries[name] for name in replaced}
+            entries |= dict.fromkeys(replaced) | last | {"as_captured": captured}
+        return {"format": "txsim-reception", "version": 1, **entries}

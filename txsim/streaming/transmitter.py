@@ -1,9 +1,10 @@
 """Sends frames to a sink."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import closing, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count, takewhile
 from typing import Protocol
 
@@ -12,6 +13,7 @@ import numpy as np
 from txsim._arrays import Floats, Samples
 from txsim._interrupts import uninterrupted
 from txsim._parallel import map_in_order, thread_count
+from txsim.channel.awgn import MAX_SNR_DB
 from txsim.errors import InputError
 from txsim.modem import Modulator
 from txsim.modem.demodulator import LOOKAHEAD_SAMPLES
@@ -19,7 +21,8 @@ from txsim.modem.frame import frame_waveform
 from txsim.modem.header import Header
 from txsim.modem.modulator import Rendered
 from txsim.transports import Sink
-from txsim.transports.raw import RawSink
+from txsim.transports.exports import WaveformSink
+from txsim.transports.raw import FileSink
 from txsim.transports.zeromq import ZmqSink
 from txsim.waveform import Waveform
 
@@ -79,14 +82,23 @@ class Transmitter:
     def send(self, sink: Sink, after_frame: Callable[[], None] = lambda: None) -> None:
         """Write every frame, between two stretches of silence."""
         self._sink = sink
+        if isinstance(sink, WaveformSink):
+            self._send_waveform(sink, after_frame)
+            return
+        modulator = self.modulator
+        if sink.is_real and modulator.snr_db is not None and not modulator.baseband:
+            # I alone has half of the signal's power, against the same density of noise.
+            modulator = replace(
+                modulator, snr_db=min(modulator.snr_db + 10 * math.log10(2), MAX_SNR_DB)
+            )
         with closing(map_in_order(self._render, self._numbers(), self.threads)) as rendered:
             span = None
-            for chunk in self.modulator.stream(rendered):
+            for chunk in modulator.stream(rendered):
                 if span is None:  # only now, so that a radio is not kept waiting while keyed
                     self._write(sink, np.zeros(_LEAD_SAMPLES, np.complex64))
                 start = self._samples_written + self.modulator.spill_samples
                 # Ctrl-C must not part a file's samples from their count. Other sinks may block.
-                with uninterrupted() if isinstance(sink, RawSink) else nullcontext():
+                with uninterrupted() if isinstance(sink, FileSink) else nullcontext():
                     self._write(sink, chunk)
                     if span is not None:  # a frame's last samples go out with the next chunk
                         sink.annotate(*span, f"frame {self._frames_written}")
@@ -112,6 +124,21 @@ class Transmitter:
                 sink.write_edges(number, times, intervals, intervals * self.modulator.rate)
                 self._frames_written += 1
                 after_frame()
+
+    def _send_waveform(self, sink: WaveformSink, after_frame: Callable[[], None]) -> None:
+        modulator, front_end = self.modulator, self.modulator.front_end
+        if modulator.snr_db is not None:
+            raise InputError(
+                "a switching waveform takes no noise: give --snr-db to `txsim receive`"
+            )
+        for number in self._numbers():
+            ideal = frame_waveform(*self.content.frame(number))
+            amplified = sink.models_the_amplifier
+            waveform = modulator.amplified(number, ideal) if amplified else front_end.ticks(ideal)
+            with uninterrupted():
+                self._samples_written += sink.write_frame(waveform, front_end.oversampling)
+                self._frames_written += 1
+            after_frame()
 
     def _render(self, number: int) -> Rendered:
         return self.modulator.render(number, frame_waveform(*self.content.frame(number)))

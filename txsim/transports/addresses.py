@@ -5,11 +5,15 @@ from pathlib import Path
 
 from txsim._files import is_pipe
 from txsim.errors import InputError
+from txsim.traces.formats import is_trace, read_trace
 from txsim.transports import sigmf
+from txsim.transports.exports import WAVEFORM_SINKS
 from txsim.transports.pipes import PipeSink
 from txsim.transports.protocol import Sink, Source, TransportOptions
 from txsim.transports.raw import RawSink, RawSource
 from txsim.transports.soapy import SoapySink, SoapySource
+from txsim.transports.trace_source import TraceSource
+from txsim.transports.wav_sink import WavSink
 from txsim.transports.zeromq import ZmqSink, ZmqSource
 
 _SOAPY = "soapy:"
@@ -25,6 +29,11 @@ def is_zeromq(address: str) -> bool:
 
 def is_file(address: str) -> bool:
     return soapy_arguments(address) is None and not (is_zeromq(address) or is_pipe(Path(address)))
+
+
+def carries_waveform(address: str, sample_format: str | None) -> bool:
+    """Whether it is a file for the switching waveform itself, and not for a radio's samples."""
+    return is_file(address) and Path(address).suffix.lower() in WAVEFORM_SINKS and not sample_format
 
 
 def files_of(address: str) -> list[Path]:
@@ -43,7 +52,11 @@ def open_sink(target: str | Path, options: TransportOptions | None = None) -> Si
         return PipeSink(Path(target), options)
     if target.lower().endswith((sigmf.META, sigmf.DATA)):
         return sigmf.SigmfSink(Path(target), options)
-    if target.lower().endswith((*sigmf.ARCHIVES, ".wav", ".sdriq")):
+    if carries_waveform(target, options.sample_format):
+        return WAVEFORM_SINKS[Path(target).suffix.lower()](Path(target), options)
+    if target.lower().endswith(".wav"):
+        return WavSink(Path(target), options)
+    if target.lower().endswith((*sigmf.ARCHIVES, ".sdriq")):
         raise InputError(f"txsim reads files like {target} but writes none: use .sigmf-meta")
     return RawSink(Path(target), options)
 
@@ -62,6 +75,13 @@ def open_source(
         return SoapySource(arguments, options, lambda _: before_start())
     if is_zeromq(source):
         return ZmqSource(source, options)
+    path = Path(source)
     if source.lower().endswith((sigmf.META, sigmf.DATA, *sigmf.ARCHIVES)):
-        return sigmf.SigmfSource(Path(source), options)
-    return RawSource(Path(source), options)
+        recording: Source = sigmf.SigmfSource(path, options)
+    elif is_file(source) and options.sample_format is None and is_trace(path):
+        return TraceSource(read_trace(path, options.signal), options)
+    else:
+        recording = RawSource(path, options)
+    if recording.is_real and not recording.live:
+        return TraceSource.of_recording(recording, source, options)
+    return recording

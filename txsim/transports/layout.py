@@ -13,3 +13,4 @@ class Layout(NamedTuple):
     spans: Sequence[tuple[int, int]]  # offset and size, in bytes
     sample_rate_hz: float | None = None
     warning: str | None = None  # what the file says that was not believed
+    is_sound: bool = False  # its channels may be I and Q, or each a signal

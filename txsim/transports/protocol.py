@@ -25,6 +25,9 @@ class TransportOptions:
     sample_rate_hz: float | None = None
     timeout_seconds: float = 20.0  # the longest wait for a peer or a device
     sample_format: str | None = None  # None: as the file's header or name says
+    signal: str | None = None  # the name or number of a capture's column or channel
+    bandwidth_hz: float | None = None  # W, for files that hold the switching waveform
+    iq: bool = False  # write I and Q to a WAV file, in place of one real channel
     skip_bytes: int = 0  # of a header that txsim does not know
     zmq_socket: str | None = None  # push, pub or rep to send; pull, sub or req to receive
     zmq_key: str | None = None  # the topic of pub and sub
@@ -77,6 +80,8 @@ class Sink(ABC):
 
     sample_rate_hz: float  # what the far end really runs at
     sample_bytes: int | None = None  # where the samples are stored or piped
+    is_real = False  # whether it keeps I alone
+    most_bytes: int | None = None  # that its format allows
     settings: RadioSettings | None = None
 
     def __init__(self, options: TransportOptions) -> None:
@@ -116,6 +121,7 @@ class Source(ABC):
     """Yields complex64 samples until the stream ends. Use it in a `with` block."""
 
     live = False  # whether samples keep coming for as long as one listens
+    is_real = False  # whether Q is zero throughout
     ends_by_itself = False  # whether it may also close, as a pipe does
     settings: RadioSettings | None = None
     expected_rate: float | None = None  # samples per interval, where the sender is known

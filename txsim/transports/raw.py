@@ -6,15 +6,23 @@ from pathlib import Path
 from typing import IO, cast
 
 from txsim._arrays import Samples
-from txsim._files import atomic_path, is_pipe, is_standard_stream, naming_failures, prepare_file
+from txsim._files import (
+    atomic_path,
+    is_pipe,
+    is_standard_stream,
+    naming_failures,
+    open_binary,
+    prepare_file,
+)
 from txsim._interrupts import uninterrupted
 from txsim.errors import InputError, RunError
-from txsim.transports import names, pipes, sdriq, wav
+from txsim.transports import names, npy, pipes, sdriq, wav
+from txsim.transports.channels import IQ, settle_channel
 from txsim.transports.layout import TO_THE_END, Layout
 from txsim.transports.protocol import CHUNK_SAMPLES, Sink, Source, TransportOptions
 from txsim.transports.sample_formats import RAW_FORMATS, SampleFormat
 
-_HEADER_READERS = (wav.read_layout, sdriq.read_layout)
+_HEADER_READERS = (wav.read_layout, sdriq.read_layout, npy.read_layout)
 _PROBE_SAMPLES = 1 << 20
 _LIKELY_FORMATS = (
     "cf32",
@@ -39,15 +47,6 @@ def raw_format_name(path: Path, options: TransportOptions) -> str:
     return name.lower()
 
 
-def open_recording(path: Path) -> IO[bytes]:
-    try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path} is not a regular file: give a recording")
-        return path.open("rb")
-    except OSError as error:
-        raise InputError(f"cannot read {path} ({error.strerror}): check the path") from error
-
-
 class FileSource(Source):
     """Reads spans of a file, a chunk at a time. Subclasses say which spans, in which format."""
 
@@ -64,6 +63,13 @@ class FileSource(Source):
             sample_bytes = self._format.sample_bytes
             if min(len(self._file.read(sample_bytes)), self._spans[0][1]) < sample_bytes:
                 raise InputError(f"{self._name} is empty: it holds no samples, so record it again")
+            if layout.is_sound or self._format.real_channel is not None:
+                end = None if self.live else min(self._file.seek(0, 2), offset + size)
+                where = (self._file, (self._spans[0][0], end), self._name)
+                self._format = settle_channel(self._format, options.signal, *where)
+            elif options.signal not in (None, "0", IQ):
+                self.warnings.append(f"--channel does nothing for {self._name}, which holds IQ")
+            self.is_real = self._format.real_channel is not None
             self._stack = stack.pop_all()
         self.warnings += filter(None, [layout.warning])
         stored_hz, given_hz = layout.sample_rate_hz, self.sample_rate_hz
@@ -92,6 +98,8 @@ class FileSource(Source):
                     return
 
     def other_readings(self) -> Iterator[tuple[str, Samples]]:
+        if self.is_real:
+            return
         if isinstance(self._file, pipes.PipeReader):
             self._file.stop_reading()
         readings = {"": (self._format, 0)}
@@ -136,7 +144,7 @@ class RawSource(FileSource):
             file, size = cast(IO[bytes], stack.enter_context(pipes.PipeReader(path))), None
             self.live = self.ends_by_itself = True
         else:
-            file, size = stack.enter_context(open_recording(path)), path.stat().st_size
+            file, size = stack.enter_context(open_binary(path)), path.stat().st_size
         for read_layout in _HEADER_READERS:
             file.seek(0)
             if layout := read_layout(file, path, size, chosen):
@@ -146,13 +154,12 @@ class RawSource(FileSource):
         return file, Layout(SampleFormat.from_name(name), [(0, TO_THE_END)])
 
 
-class RawSink(Sink):
+class FileSink(Sink):
     """The file appears when the stream ends, or on Ctrl-C; after an error it does not."""
 
     def __init__(self, path: Path, options: TransportOptions) -> None:
         super().__init__(options)
-        self._path, self._format = path, SampleFormat.from_name(raw_format_name(path, options))
-        self.sample_bytes = self._format.sample_bytes
+        self._path = path
         prepare_file(path)
         with ExitStack() as stack:
             self._file = stack.enter_context(stack.enter_context(atomic_path(path)).open("wb"))
@@ -163,27 +170,38 @@ class RawSink(Sink):
     def unsent_samples(self) -> int:
         return self._written if self._closed and not self._kept else 0
 
-    def write(self, samples: Samples) -> None:
-        raw = self._format.encode(samples)
-        with uninterrupted(), naming_failures(self._path):
-            self._put(raw)
-            self._written += len(samples)
-
     def close(self, error: BaseException | None = None) -> None:
         with uninterrupted():
             if self._closed:
                 return
             self._closed = True
             if error is None or (isinstance(error, KeyboardInterrupt) and self._written > 0):
-                self._finish()
+                with naming_failures(self._path), self._stack:
+                    self._finish()
                 self._kept = True
             else:
                 # The error is the caller's to report, and not a failure to write this file.
                 with suppress(OSError):
                     self._stack.__exit__(RunError, RunError(), None)
 
+    def _append(self, raw: bytes, samples: int) -> None:
+        with uninterrupted(), naming_failures(self._path):
+            self._put(raw)
+            self._written += samples
+
     def _put(self, raw: bytes) -> None:
         self._file.write(raw)
 
     def _finish(self) -> None:
         self._stack.close()
+
+
+class RawSink(FileSink):
+    def __init__(self, path: Path, options: TransportOptions) -> None:
+        self._format = SampleFormat.from_name(raw_format_name(path, options))
+        self.sample_bytes = self._format.sample_bytes
+        self.is_real = self._format.real_channel is not None
+        super().__init__(path, options)
+
+    def write(self, samples: Samples) -> None:
+        self._append(self._format.encode(samples), len(samples))

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from txsim._arrays import Samples
 from txsim._checks import check_choice
@@ -19,15 +20,17 @@ _DATATYPE = re.compile(r"([cr]?)(f32|f64|i32|i24|i16|i8|u32|u16|u8)(?:_(le|be))?
 
 @dataclass(frozen=True)
 class SampleFormat:
-    """Interleaved I and Q of one type. Integers are scaled so that full scale is 1."""
+    """Interleaved channels of one type. Integers are scaled so that full scale is 1."""
 
     component: str  # as numpy spells it; "<i3" is 24 bits
     bits: int | None = None  # of full scale, if the values do not fill their bytes
+    channels: int = 2
+    real_channel: int | None = None  # the one that holds a real signal; None for I and Q
 
     @classmethod
     def from_name(cls, name: str) -> "SampleFormat":
-        """A name such as cs16, or a complex SigMF datatype such as ci16_be."""
-        if not (name.lower().startswith("c") and name.lower().endswith(("_le", "_be"))):
+        """A name such as cs16, or a SigMF datatype such as ci16_be or rf32_le."""
+        if not (name.lower().startswith(("c", "r")) and _DATATYPE.fullmatch(name.lower())):
             check_choice("sample format", name.lower(), RAW_FORMATS)
         return cls.from_sigmf(RAW_FORMATS.get(name.lower(), name))
 
@@ -37,27 +40,33 @@ class SampleFormat:
         if match is None:
             raise InputError(f"unknown SigMF datatype {datatype!r}: expected one like 'cf32_le'")
         domain, number, order = match.groups()
-        if domain != "c":  # old tools left out the r of a real type
-            raise InputError(f"datatype {datatype!r} is real-valued: record complex IQ samples")
         size = int(number[1:]) // 8
         if size > 1 and order is None:
             raise InputError(f"datatype {datatype!r} has no byte order: add _le or _be")
-        return cls(f"{'>' if order == 'be' else '<'}{number[0]}{size}")
+        component = f"{'>' if order == 'be' else '<'}{number[0]}{size}"
+        # Old tools left out the r of a real type.
+        return cls(component) if domain == "c" else cls(component, channels=1, real_channel=0)
 
     @property
     def sigmf_name(self) -> str:
         if self._width == 3:
             raise InputError("SigMF has no 24-bit type: give --format cs32")
         order = "" if self._width == 1 else "_be" if self.component[0] == ">" else "_le"
-        return f"c{self._kind}{8 * self._width}{order}"
+        return f"{'rc'[self.real_channel is None]}{self._kind}{8 * self._width}{order}"
 
     @property
     def sample_bytes(self) -> int:
-        return 2 * self._width
+        return self.channels * self._width
 
     def decode(self, raw: bytes | memoryview) -> Samples:
         """The whole samples in `raw`."""
-        count = 2 * (len(raw) // self.sample_bytes)
+        values = self.decode_channels(raw)
+        if self.real_channel is None:
+            return values.ravel().view(np.complex64)
+        return values[:, self.real_channel].astype(np.complex64)
+
+    def decode_channels(self, raw: bytes | memoryview) -> NDArray[np.float32]:
+        count = self.channels * (len(raw) // self.sample_bytes)
         if self._width == 3:
             wide = np.zeros((count, 4), np.uint8)
             wide[:, self._top_bytes] = np.frombuffer(raw, np.uint8, 3 * count).reshape(-1, 3)
@@ -69,10 +78,10 @@ class SampleFormat:
             values = stored.astype(np.float32)
         if self._kind != "f":
             values = (values - np.float32(middle)) / np.float32(scale)
-        return np.asarray(values).view(np.complex64)
+        return np.asarray(values).reshape(-1, self.channels)
 
     def encode(self, samples: Samples) -> bytes:
-        values = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+        values = np.ascontiguousarray(samples, np.complex64).view(np.float32)[:: 3 - self.channels]
         if self._kind == "f":
             return values.astype(self.component, copy=False).tobytes()
         middle, scale = self._range

@@ -14,12 +14,12 @@ from typing import IO, Any
 
 from txsim._arrays import Samples
 from txsim._checks import check_count, check_number
-from txsim._files import decode_text, prepare_file, read_text, write_json
+from txsim._files import decode_text, open_binary, prepare_file, read_text, write_json
 from txsim._version import __version__
 from txsim.errors import InputError
 from txsim.transports.layout import Layout
 from txsim.transports.protocol import TransportOptions
-from txsim.transports.raw import FileSource, RawSink, open_recording
+from txsim.transports.raw import FileSource, RawSink
 from txsim.transports.sample_formats import SampleFormat
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
@@ -125,10 +125,10 @@ class SigmfSource(FileSource):
         # Only the name counts: the specification keeps a dataset beside its metadata.
         path = self._path.with_name(Path(dataset).name or "?") if dataset else self._path
         path = path if dataset else _partner(path, DATA)
-        return meta, stack.enter_context(open_recording(path)), path.stat().st_size
+        return meta, stack.enter_context(open_binary(path)), path.stat().st_size
 
     def _open_archive(self, stack: ExitStack) -> tuple[Any, IO[bytes], int]:
-        outer = stack.enter_context(open_recording(self._path))
+        outer = stack.enter_context(open_binary(self._path))
         if self._path.suffix.lower() == ".zip":
             zipped = stack.enter_context(zipfile.ZipFile(outer))
             sizes = {member.filename: member.file_size for member in zipped.infolist()}
@@ -175,9 +175,12 @@ class SigmfSource(FileSource):
             check_count(f"core:{key} in {self._path}", value, 0, 2**63 - 1)
             return int(value)
 
-        description, sample_bytes = meta["global"], sample_format.sample_bytes
+        description = meta["global"]
         if (channels := count(description, "num_channels", 1)) != 1:
-            raise InputError(f"{self._path} has {channels} channels: record one")
+            if sample_format.real_channel is None or not 0 < channels <= 64:
+                raise InputError(f"{self._path} has {channels} channels: record one")
+            sample_format = replace(sample_format, channels=channels)
+        sample_bytes = sample_format.sample_bytes
         if (rate_hz := description.get("core:sample_rate")) is not None:
             check_number(f"core:sample_rate in {self._path}", rate_hz, 1e-3, 1e12)
 

@@ -1,4 +1,4 @@
-"""IQ WAV files, as SDR programs record them: I on the left channel, Q on the right.
+"""WAV files: sound, or IQ as SDR programs record it, with I on the left and Q on the right.
 
 Parsed here because the libraries need to seek, and believe a size field that is wrong.
 """
@@ -43,7 +43,9 @@ def read_layout(
             sample_format, rate_hz = description
             stated = long_size if stated == 0xFFFFFFFF and long_size else stated
             length, warning = _data_size(file, path, start, stated, size)
-            return Layout(sample_format, [(start, length)], rate_hz, warning)
+            return Layout(
+                sample_format, [(start, length)], rate_hz, warning, is_sound=chosen is None
+            )
         body = file.read(min(stated, 40))
         if name == b"fmt " and len(body) >= 16:
             description = _read_format(body, path, chosen)
@@ -63,15 +65,15 @@ def _read_format(
         return chosen, float(rate_hz)
     if coding == _EXTENSIBLE:
         coding = int.from_bytes(body[24:26], "little")
-    if channels != 2:
-        raise InputError(f"{path} has {channels} channel(s): IQ needs exactly 2")
-    width = 4 if (bits, frame_bytes) == (24, 8) else -(-bits // 8)
+    if not 0 < channels <= 64:
+        raise InputError(f"{path} says that it has {channels} channels: give --format")
+    width = 4 if (bits, frame_bytes) == (24, 4 * channels) else -(-bits // 8)
     if (coding, width) not in _COMPONENTS:
         raise InputError(
             f"{path} has {bits}-bit samples in coding {coding}: "
             "convert it to PCM of 8 to 32 bits or to float, or give --format"
         )
-    return SampleFormat(_COMPONENTS[coding, width]), float(rate_hz)
+    return SampleFormat(_COMPONENTS[coding, width], channels=channels), float(rate_hz)
 
 
 def _data_size(

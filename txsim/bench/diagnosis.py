@@ -1,0 +1,149 @@
+"""A capture's edges, the front end that fits them, and what each fault costs."""
+
+import math
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from txsim._parallel import serial_blas
+from txsim.bench.edges import Edges, Stretch, measure_edges
+from txsim.bench.fit import fit_front_end
+from txsim.config import LinkConfig
+from txsim.errors import InputError
+from txsim.frontend import FrontEnd
+from txsim.link import Link
+from txsim.modem.frame import frame_waveform
+from txsim.streaming import Receiver
+from txsim.streaming.levels import FEWEST_ROWS_PER_INTERVAL, FramePlace
+from txsim.transports import Source
+from txsim.transports.trace_source import TraceSource
+
+DEFAULT_SNR_DB = 30.0
+_MOST_ROWS = 1 << 22  # of one frame that are looked at
+_COST_BLOCKS, _COST_BLOCK_LENGTH = 256, 255
+
+
+class Cost(NamedTuple):
+    """Rate lost, in bits per sample."""
+
+    bits: float
+    stderr: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Diagnosis:
+    """Times are in Nyquist intervals. "Rising" is meant as sent, also if the capture is inverted.
+
+    Each of `costs` is simulated with that fault alone, for `cyclic` at `snr_db`, against the
+    sender's clock and perfect edges. They overlap, and need not add up to "all".
+    """
+
+    low: float  # the two levels, in the capture's unit
+    high: float
+    inverted: bool
+    interval_seconds: float | None
+    resolution: float  # between the capture's samples; 0 if its times are not on a grid
+    edges: Edges = field(repr=False)
+    front_end: FrontEnd
+    unexplained_db: float | None  # in-band power that the fitted front end does not account for
+    snr_db: float
+    costs: dict[str, Cost]
+
+    def to_mapping(self) -> dict[str, Any]:
+        edges, seconds = self.edges, self.interval_seconds
+        times = {"rise_time": edges.rise_time, "fall_time": edges.fall_time}
+        times |= {"edge_delay": edges.delay, "edge_delay_stderr": edges.delay_stderr}
+        times |= {"jitter": edges.jitter, "resolution": self.resolution}
+        plain = ("low", "high", "inverted", "interval_seconds", "unexplained_db", "snr_db")
+        return {
+            **{name: getattr(self, name) for name in plain},
+            **times,
+            **{f"{name}_seconds": seconds and time * seconds for name, time in times.items()},
+            **{name: getattr(edges, name) for name in ("oversampling", "pulses", "lost_pulses")},
+            "costs": {name: cost._asdict() for name, cost in self.costs.items()},
+            "front_end": asdict(self.front_end),
+        }
+
+
+def why_no_diagnosis(receiver: Receiver, source: Source) -> str | None:
+    if not isinstance(source, TraceSource):
+        return "the edges show only in a file that holds the switching waveform itself"
+    if not receiver.places:
+        return "the edges are measured on whole frames of seeded blocks, and none came"
+    if (place := receiver.places[0]).levels is not None:
+        return None
+    if place.rows_per_interval(source) < FEWEST_ROWS_PER_INTERVAL:
+        return (
+            f"the capture has {place.rows_per_interval(source):.1f} samples an interval, and its "
+            f"edges need at least {FEWEST_ROWS_PER_INTERVAL}"
+        )
+    return "the capture does not rest on two levels: it is filtered, or on a carrier"
+
+
+def diagnose(
+    receiver: Receiver, source: Source, snr_db: float = DEFAULT_SNR_DB, threads: int | None = None
+) -> Diagnosis:
+    """After `receiver.run(source)`, while `source` is still open."""
+    if reason := why_no_diagnosis(receiver, source):
+        raise InputError(reason)
+    assert isinstance(source, TraceSource)
+    first = receiver.places[0]
+    assert first.levels is not None
+    with serial_blas():
+        stretches = [_stretch(source, place) for place in receiver.places if place.levels]
+        edges = measure_edges(stretches)
+        front_end, unexplained = fit_front_end(stretches[0], edges)
+    minus, plus = first.levels
+    is_even = source.trace.shape == "even"
+    return Diagnosis(
+        low=min(minus, plus),
+        high=max(minus, plus),
+        inverted=plus < minus,
+        interval_seconds=source.units_per_second and first.interval / source.units_per_second,
+        resolution=source.trace.step / first.interval if is_even else 0.0,
+        edges=edges,
+        front_end=front_end,
+        unexplained_db=10 * math.log10(unexplained) if unexplained > 1e-7 else None,
+        snr_db=snr_db,
+        costs=_costs(edges, front_end, snr_db, threads),
+    )
+
+
+def _stretch(source: TraceSource, place: FramePlace) -> Stretch:
+    assert place.levels is not None
+    sent, (minus, plus) = frame_waveform(*place.content.frame(place.number)), place.levels
+    length = min(sent.block_length, _MOST_ROWS / min(place.rows_per_interval(source), 1024))
+    if source.trace.shape != "even":
+        length = sent.block_length
+    times, values = source.trace.between(place.start, place.start + length * place.interval)
+    times = np.minimum((times - place.start) / place.interval, length)
+    return Stretch(times, (2 * values - plus - minus) / (plus - minus), sent)
+
+
+def _costs(edges: Edges, fitted: FrontEnd, snr_db: float, threads: int | None) -> dict[str, Cost]:
+    def rate(front_end: FrontEnd) -> np.ndarray:
+        """On four seeds. Front ends share their data and noise, so differences are precise."""
+        sizes = {"block_length": _COST_BLOCK_LENGTH, "blocks": _COST_BLOCKS // 4}
+        config = LinkConfig(estimator="quick", front_end=front_end, **sizes)  # type: ignore[arg-type]
+        links = (Link(replace(config, seed=seed), threads) for seed in range(4))
+        return np.array([link.measure(snr_db).mi_lower for link in links])
+
+    def cost(better: np.ndarray, worse: np.ndarray) -> Cost:
+        return Cost(float((better - worse).mean()), float((better - worse).std(ddof=1) / 2))
+
+    clocked = replace(FrontEnd.ideal(), oversampling=edges.oversampling)
+    droop = {"filter_order": fitted.filter_order, "filter_cutoff": fitted.filter_cutoff}
+    faults: dict[str, dict[str, Any]] = {
+        # A ramp one way also delays that way, which is counted once, as delay.
+        "rise_time": {"rise_time": fitted.rise_time, "edge_delay": -fitted.rise_time / 2},
+        "fall_time": {"fall_time": fitted.fall_time, "edge_delay": fitted.fall_time / 2},
+        "edge_delay": {"edge_delay": float(np.clip(edges.delay, -0.5, 0.5))},
+        "jitter": {"jitter": fitted.jitter},
+        "lost_pulses": {"min_pulse": min(edges.lost_width, 1.0)},
+        "droop": droop,
+        "all": asdict(fitted),
+    }
+    perfect = rate(clocked)
+    costs = {name: cost(perfect, rate(replace(clocked, **fault))) for name, fault in faults.items()}
+    return {"clock": cost(rate(FrontEnd.ideal()), perfect), **costs}

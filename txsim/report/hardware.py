@@ -1,0 +1,98 @@
+"""A capture of real hardware in words: its curve, its edges, and the front end that fits it."""
+
+import json
+from pathlib import Path
+
+from txsim._files import write_text
+from txsim.bench import Diagnosis
+from txsim.report.files import CONFIG_VERSION
+from txsim.report.tables import format_estimate, format_table
+from txsim.streaming import Reception
+
+_FITTED = ("rise_time", "fall_time", "edge_delay", "min_pulse", "jitter")
+_WORTH_CORRECTING_BITS = 0.01
+
+
+def curve_text(reception: Reception) -> str:
+    rows = [
+        [f"{p.snr_db:g}", format_estimate(p.mi_lower, p.mi_stderr), format_estimate(p.bound)]
+        for p in reception.points
+    ]
+    title = "Through the ideal filter and white noise, in bits per Nyquist sample:"
+    return f"{title}\n\n{format_table(['SNR dB', 'achieved (lower)', 'bound'], rows)}"
+
+
+def diagnosis_text(diagnosis: Diagnosis) -> str:
+    d, edges = diagnosis, diagnosis.edges
+
+    def time(intervals: float) -> str:
+        seconds = (
+            f" ({_seconds_text(intervals * d.interval_seconds)})" if d.interval_seconds else ""
+        )
+        return f"{intervals:.4f} interval{seconds}"
+
+    def swing(intervals: float) -> str:
+        return "at most " * (intervals < 1.5 * d.resolution) + time(intervals)
+
+    ticks, model = edges.oversampling, d.front_end
+    found = {
+        "clock": ("clock", f"{ticks} ticks an interval" if ticks else "none seen"),
+        "rise_time": ("rise time, 10 to 90 %", swing(edges.rise_time)),
+        "fall_time": ("fall time, 10 to 90 %", swing(edges.fall_time)),
+        "edge_delay": ("rising after falling", time(edges.delay)),
+        "jitter": ("jitter, RMS", time(edges.jitter)),
+        "lost_pulses": ("lost pulses", f"{edges.lost_pulses} of {edges.pulses}"),
+        "droop": (
+            "droop in band",
+            f"a pole at {model.filter_cutoff:.2f} cycles an interval"
+            if model.filter_order
+            else "none",
+        ),
+        "all": ("all but the clock", ""),
+    }
+    rows = [[*found[name], format_estimate(*cost)] for name, cost in d.costs.items()]
+    table = format_table(["edges", "measured", f"bits lost at {d.snr_db:g} dB"], rows, left=2)
+    lines = [
+        f"The levels are {d.low:.4g} and {d.high:.4g}. Each cost is simulated with that fault alone."
+    ]
+    if d.inverted:
+        lines.append(
+            "The capture is inverted: a rise here is the transmitter's, and falls in the capture."
+        )
+    if d.unexplained_db is not None and d.unexplained_db > -d.snr_db - 10:
+        lines.append(f"Noise or faults that the model lacks add {d.unexplained_db:.1f} dB in band.")
+    if d.costs["edge_delay"].bits > _WORTH_CORRECTING_BITS:
+        lines.append(
+            f"To undo the delay, add {edges.delay:.4f} to the transmitter's --edge-correction."
+        )
+    return "\n".join([table, "", *lines])
+
+
+def write_fit(path: Path, diagnosis: Diagnosis, origin: str) -> None:
+    """A config for `txsim run`."""
+    model, seconds = diagnosis.front_end, diagnosis.interval_seconds
+    # As a JSON string the file's name is one line of ASCII, and so stays a comment.
+    lines = [f"# The front end that fits {json.dumps(origin)}.".replace("\x7f", "?")]
+    lines += ["# Times are in Nyquist intervals.", f"version = {CONFIG_VERSION}"]
+    if seconds and 1 <= 0.5 / seconds <= 1e12:
+        lines.append(f"bandwidth_hz = {0.5 / seconds:.7g}")
+    lines.append(f"oversampling = {json.dumps(model.oversampling or 'ideal')}")
+    lines += [
+        f"{name} = {value:.5f}" for name in _FITTED if (value := getattr(model, name)) is not None
+    ]
+    if model.filter_order:
+        lines += [
+            f"filter_order = {model.filter_order}",
+            f"filter_cutoff = {model.filter_cutoff:.4f}",
+        ]
+    write_text(path, "\n".join(lines) + "\n")
+
+
+def _seconds_text(seconds: float) -> str:
+    scales = ((1.0, "s"), (1e-3, "ms"), (1e-6, "us"), (1e-9, "ns"))
+    scale, unit = next((entry for entry in scales if abs(seconds) >= entry[0]), (1e-12, "ps"))
+    return (
+        f"{seconds / scale:.3g} {unit}"
+        if abs(seconds) < 999 * scale
+        else f"{seconds / scale:.0f} {unit}"
+    )

@@ -1,0 +1,75 @@
+"""Puts captured blocks through the model's channel: the ideal filter, and white noise.
+
+The receiver has locked on and fitted itself on the capture as it is. So any SNR can be measured,
+and the rate is that of the hardware and not of a short training.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from txsim._arrays import Floats
+from txsim._checks import check_count, check_number
+from txsim._parameters import MAX_SNR_POINTS
+from txsim._statistics import RunningMean
+from txsim.channel.awgn import MAX_SNR_DB, MIN_SNR_DB
+from txsim.modem import ProbeFrames
+from txsim.randomness import MAX_SEED, Stream, generator
+from txsim.receiver.equaliser import Equalised
+from txsim.theory import rate_bound
+
+_DRAWN_SAMPLES = 1 << 15  # a short frame gets several draws of the noise, up to this in all
+_MOST_DRAWS = 16
+
+
+class ModelChannel:
+    def __init__(self, snrs_db: Sequence[float], seed: int) -> None:
+        check_count("the number of snr_db values", len(snrs_db), 0, MAX_SNR_POINTS)
+        check_count("seed", seed, 0, MAX_SEED)
+        for snr_db in snrs_db:
+            check_number("snr_db", snr_db, MIN_SNR_DB, MAX_SNR_DB)
+        self.snrs_db, self._seed, self._frames = tuple(map(float, snrs_db)), seed, 0
+        self._terms = [RunningMean() for _ in snrs_db]
+
+    def __call__(
+        self, blocks: Equalised, level: float | None, snr_db: float, draw: int = 0
+    ) -> Equalised:
+        """`level` is half the distance between the two levels, in the stream's unit.
+
+        Where there are none to see, it is the gain at the lowest frequencies.
+        """
+        count, shape = blocks.spectrum.shape[1], (*blocks.spectrum.shape, 2)
+        variances = 10 ** (-snr_db / 10) * ((level or blocks.gains[0]) / blocks.gains) ** 2
+        rng = generator(self._seed, Stream.NOISE, self._frames, draw)
+        noise = rng.standard_normal(shape).view(np.complex128)[..., 0] / np.sqrt(2)
+        noise[:, 0] = noise[:, 0].real * np.sqrt(2)
+        return blocks._replace(
+            spectrum=blocks.spectrum + noise * np.sqrt(variances / (2 * count - 1)),
+            noise_variances=blocks.noise_variances + variances,
+        )
+
+    def score(
+        self, probe: ProbeFrames, number: int, blocks: Equalised, level: float | None
+    ) -> None:
+        draws = min(max(_DRAWN_SAMPLES // (2 * blocks.spectrum.size), 1), _MOST_DRAWS)
+        for snr_db, terms in zip(self.snrs_db, self._terms, strict=True):
+            noisy = (self(blocks, level, snr_db, draw) for draw in range(draws))
+            drawn: Floats = np.mean([probe.score(number, n).terms for n in noisy], axis=0)
+            terms.add(drawn)
+        self.next_frame()
+
+    def next_frame(self) -> None:
+        self._frames += 1
+
+    def points(self, gamma: float | None) -> list[dict[str, Any]]:
+        return [
+            {
+                "snr_db": snr_db,
+                "mi_lower": terms.mean,
+                "mi_stderr": terms.stderr if terms.count > 1 else None,
+                "bound": gamma and rate_bound(gamma, snr_db),
+            }
+            for snr_db, terms in zip(self.snrs_db, self._terms, strict=True)
+            if terms.count
+        ]

@@ -1,0 +1,131 @@
+"""The switching waveform itself, for a circuit simulator, a waveform generator or a pin."""
+
+from abc import abstractmethod
+from pathlib import Path
+
+import numpy as np
+
+from txsim._arrays import Floats, Samples
+from txsim._checks import check_number
+from txsim.errors import InputError
+from txsim.transports.protocol import TransportOptions
+from txsim.transports.raw import FileSink
+from txsim.waveform import Waveform
+
+FORMAT_VERSION = 1
+DEFAULT_BANDWIDTH_HZ = 200e3  # as on a radio at its default rate
+_SHORTEST_RAMP = 1e-4  # intervals: SPICE wants each time after the one before
+_LEAD = 8  # intervals of rest at both ends of a PWL source
+_ROWS_AT_ONCE = 1 << 16
+
+
+class WaveformSink(FileSink):
+    """Takes frames as waveforms, one after another. Its "samples" are ticks."""
+
+    models_the_amplifier = True  # or else it takes the DAC's two levels
+
+    def __init__(self, path: Path, options: TransportOptions) -> None:
+        bandwidth_hz = (
+            DEFAULT_BANDWIDTH_HZ if options.bandwidth_hz is None else options.bandwidth_hz
+        )
+        check_number("bandwidth_hz", bandwidth_hz, 1.0, 1e12)
+        super().__init__(path, options)
+        self._interval_seconds, self._intervals = 0.5 / bandwidth_hz, 0
+        self.sample_rate_hz = 2 * bandwidth_hz
+
+    def write(self, samples: Samples) -> None:
+        raise InputError(f"{self._path} takes a switching waveform, and not a radio's samples")
+
+    def write_frame(self, waveform: Waveform, ticks: int | None) -> int:
+        """`ticks` is the DAC's count per interval. Returns the frame's length in those."""
+        self.sample_rate_hz, length = (ticks or 1) / self._interval_seconds, waveform.block_length
+        self._append(self._encode(waveform, ticks), length * (ticks or 1))
+        self._intervals += length
+        return length * (ticks or 1)
+
+    @abstractmethod
+    def _encode(self, waveform: Waveform, ticks: int | None) -> bytes: ...
+
+    def _levels(self, waveform: Waveform, ticks: int | None) -> Floats:
+        if ticks is None or ticks > 4096:
+            raise InputError(
+                f"{self._path} has a value for each tick: give --oversampling up to 4096"
+            )
+        return np.asarray(
+            waveform.values_at((np.arange(waveform.block_length * ticks) + 0.5) / ticks)[0]
+        )
+
+
+class PwlSink(WaveformSink):
+    """A voltage source to .include, which swings between −1 V and +1 V."""
+
+    _level = -1.0
+
+    def _encode(self, waveform: Waveform, ticks: int | None) -> bytes:
+        head = ""
+        if not self._intervals:
+            head = f"* txsim PWL format {FORMAT_VERSION}\nVtxsim txsim 0 PWL(\n+ 0 -1\n"
+        times, levels = (corners[0] for corners in waveform.corners())
+        # A frame ends at −1 or +1 and the next opens with a rise, so its own ends at 0 are left out.
+        inside = (times > 0.5) & (times < waveform.block_length - 0.02)
+        inside &= np.append(True, (np.diff(times) != 0) | (np.diff(levels) != 0))
+        ramp = max(
+            float(np.median(waveform.ramps)) if waveform.ramps is not None else 0.0, _SHORTEST_RAMP
+        )
+        times = np.concatenate([[-ramp / 2, ramp / 2], times[inside]])
+        levels = np.concatenate([[self._level, 1.0], levels[inside]])
+        spacing = _SHORTEST_RAMP * np.arange(len(times))
+        times = np.maximum.accumulate(times - spacing) + spacing + self._intervals + _LEAD
+        self._level = float(levels[-1])
+        pairs = zip((times * self._interval_seconds).tolist(), levels.tolist(), strict=True)
+        return (head + "".join(f"+ {time:.13g} {level:.6g}\n" for time, level in pairs)).encode()
+
+    def _finish(self) -> None:
+        end_seconds = (self._intervals + 2 * _LEAD) * self._interval_seconds
+        self._put(
+            f"+ {end_seconds:.13g} {self._level:.6g}\n+ )\n.param txsim_end={end_seconds:.13g}\n"
+            f".param txsim_interval={self._interval_seconds:.13g}\n".encode()
+        )
+        super()._finish()
+
+
+class CsvSink(WaveformSink):
+    """A time and a level for each tick."""
+
+    sample_bytes = 16  # roughly
+
+    def _encode(self, waveform: Waveform, ticks: int | None) -> bytes:
+        levels, parts = (
+            self._levels(waveform, ticks),
+            [b"" if self._written else b"Time (s),Level (V)\n"],
+        )
+        for first in range(0, len(levels), _ROWS_AT_ONCE):
+            part = levels[first : first + _ROWS_AT_ONCE]
+            times = (self._written + first + np.arange(len(part))) / self.sample_rate_hz
+            rows = np.stack([times, part], axis=1).ravel().tolist()
+            parts.append(b"%.12g,%.4g\n" * len(part) % tuple(rows))
+        return b"".join(parts)
+
+
+class BitsSink(WaveformSink):
+    """Eight ticks a byte, the first in the highest bit; 1 is +1."""
+
+    models_the_amplifier = False
+    _rest = np.zeros(0, np.bool_)
+
+    def _encode(self, waveform: Waveform, ticks: int | None) -> bytes:
+        bits = np.concatenate([self._rest, self._levels(waveform, ticks) > 0])
+        whole, self._rest = np.split(bits, [len(bits) // 8 * 8])
+        return np.packbits(whole).tobytes()
+
+    def _finish(self) -> None:
+        if len(self._rest):
+            self._put(np.packbits(np.pad(self._rest, (0, 8 - len(self._rest)), "edge")).tobytes())
+        super()._finish()
+
+
+WAVEFORM_SINKS: dict[str, type[WaveformSink]] = {
+    ".pwl": PwlSink,
+    ".csv": CsvSink,
+    ".bits": BitsSink,
+}

@@ -1,0 +1,43 @@
+"""A real-valued capture as a stream for the receiver."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from txsim._arrays import Samples
+from txsim.traces import Trace
+from txsim.traces.grid import Grid
+from txsim.traces.table import Rows, Table
+from txsim.transports.protocol import Source, TransportOptions
+
+
+class TraceSource(Source):
+    """Its samples and their rate are those of `grid`, which keeps fewer than the file has."""
+
+    is_real = True
+
+    def __init__(self, trace: Trace, options: TransportOptions) -> None:
+        super().__init__(options)
+        self.trace, self.grid = trace, Grid(trace)
+        # Where the file gives no times, its unit is one row.
+        self.units_per_second = 1.0 if trace.in_seconds else options.sample_rate_hz
+        self.sample_rate_hz = self.units_per_second and self.units_per_second / self.grid.step
+        if trace.skipped_rows > 2:
+            self.warnings.append(f"{trace.skipped_rows} rows of {trace.origin} have no value")
+
+    @classmethod
+    def of_recording(cls, source: Source, origin: str, options: TransportOptions) -> "TraceSource":
+        """From a file of real samples, which is read to its end and closed."""
+        with source:
+            rows = (Rows(None, chunk.real[:, None].astype(np.float64)) for chunk in source)
+            step_seconds = 1 / source.sample_rate_hz if source.sample_rate_hz else None
+            made = cls(Trace(Table(["the signal"], rows, step_seconds), origin), options)
+        made.warnings += source.warnings
+        made.faults += source.faults
+        return made
+
+    def __iter__(self) -> Iterator[Samples]:
+        return (values.astype(np.complex64) for values in self.grid)
+
+    def close(self) -> None:
+        self.trace.close()

@@ -1,0 +1,42 @@
+"""Sound files: one real channel for an audio cable, or I and Q for an SDR program."""
+
+import wave
+from pathlib import Path
+
+import numpy as np
+
+from txsim._arrays import Samples
+from txsim.errors import InputError
+from txsim.transports.protocol import TransportOptions
+from txsim.transports.raw import FileSink
+from txsim.transports.sample_formats import SampleFormat
+
+AUDIO_RATE_HZ = 48000.0
+_MOST_BYTES = (1 << 32) - 64
+_AUDIO_REST_SECONDS = 0.25  # a player may fade in, and a sound card may wake late
+
+
+class WavSink(FileSink):
+    """16-bit PCM. The real channel is I: the waveform on its carrier."""
+
+    def __init__(self, path: Path, options: TransportOptions) -> None:
+        self._iq, self.is_real = options.iq, not options.iq
+        rate_hz = options.sample_rate_hz or (None if self._iq else AUDIO_RATE_HZ)
+        if rate_hz is not None and (abs(rate_hz - round(rate_hz)) > 1e-6 or rate_hz >= 1 << 30):
+            raise InputError(f"a WAV file cannot state {rate_hz:.12g} samples a second: round it")
+        if (options.sample_format or "cs16").lower() != "cs16":
+            raise InputError("txsim writes WAV files with 16 bits: leave out --format")
+        super().__init__(path, options)
+        self.sample_rate_hz = rate_hz or self.sample_rate_hz
+        self.sample_bytes, self.most_bytes = 4 if self._iq else 2, _MOST_BYTES
+        self._wave = self._stack.enter_context(wave.open(self._file, "wb"))  # noqa: SIM115
+        self._wave.setparams((1 + self._iq, 2, round(self.sample_rate_hz), 0, "NONE", ""))
+        if not self._iq:
+            self._put(bytes(2 * int(_AUDIO_REST_SECONDS * min(self.sample_rate_hz, 192e3))))
+
+    def write(self, samples: Samples) -> None:
+        values = np.frombuffer(SampleFormat("=i2").encode(samples), np.int16)
+        self._append((values if self._iq else values[::2]).tobytes(), len(samples))
+
+    def _put(self, raw: bytes) -> None:
+        self._wave.writeframesraw(raw)
