@@ -108,7 +108,7 @@ def read_opening(window: Window, lock: Lock, rate_is_known: bool) -> Opening | N
             late = 0.0 if found is None else found / 2 - frame.EXTENSION
             distance = _HEADER_AT + frame_header.PERIOD / 2 - _PIVOT
             tried = tried._replace(rate=rate * (1 + late / distance))
-        return Opening(header, tried, equaliser.error_variance)
+        return Opening(header, tried, equaliser.mean_error)
     return None
 
 

@@ -59,8 +59,15 @@ class Equaliser:
         strength = np.abs(upper_gain) ** 2 + np.abs(lower_gain) ** 2 + 1e-300
         errors = (upper_gain.conj() * upper + lower_gain.conj() * lower) / strength
         errors -= known[period // 2 :]
-        white = (1 / strength)[noise.quiet].mean() / (1 / strength).mean()
-        variance = period * (np.abs(errors[:, noise.quiet]) ** 2).mean() / white
+        white = 1 / strength / (1 / strength).mean()
+        powers = period * (np.abs(errors) ** 2).mean(axis=0)[noise.quiet]
+        rising = (2 * noise.base * (noise.slope[period // 2 :] - 1) / strength)[noise.quiet]
+        variance = (powers / white[noise.quiet]).mean()
+        if rising.any():  # what the slope leaves, within what the sidebands' own noise allows
+            least = noise.base * (1 / strength).mean()
+            variance = np.clip(
+                np.average(powers - rising, weights=(least + rising) ** -2), least, 2 * least
+            )
         samples, count = blocks * period, len(coefficients)
         variance *= (samples + count) / (samples - count)
         return cls(coefficients, float(errors[:, 0].real.mean()), float(variance), samples, noise)
@@ -71,8 +78,12 @@ class Equaliser:
         both = cls.fit(spectra, known)
         if (both.noise.by_copy < 1.3 * both.noise.by_copy.min()).all():
             return both
-        best = min((cls.fit(copy[None], known) for copy in spectra), key=lambda e: e.error_variance)
-        return best if both.error_variance > _SPOILT * best.error_variance else both
+        best = min((cls.fit(copy[None], known) for copy in spectra), key=lambda e: e.mean_error)
+        return best if both.mean_error > _SPOILT * best.mean_error else both
+
+    @property
+    def mean_error(self) -> float:
+        return self.error_variance * float(self.noise.slope.mean())
 
     def __call__(self, spectra: Complexes) -> Equalised:
         """Combine the two sidebands of blocks given by their coefficients −n..n."""
@@ -101,7 +112,10 @@ class Equaliser:
             interference = Interference(
                 peak / period * (1 if noise.upper[peak] >= noise.lower[peak] else -1),
                 float(10 * np.log10(highest[peak] / noise.base)),
-                float(np.log2(variances / flat).mean() / 2),
+                float(
+                    np.log2(np.maximum(1 + excess / (flat + noise.in_line / strength), 0.25)).mean()
+                    / 2
+                ),
             )
         variances[0] *= 1 + period / self.training_samples  # the offset is an estimate too
         quadrature /= np.sqrt(strength.mean())

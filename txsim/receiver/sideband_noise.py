@@ -19,6 +19,7 @@ from txsim.receiver.segmentation import stepped
 _RAISED = 1.3  # times the base
 _NEGLIGIBLE = 0.1  # of the training's error: structure below this is the filters' leakage
 _BURST = 2.0
+_STEEPNESS, _SLOPE_NATS = np.array([0.0, 1, 2, 4, 8, 16, 32]), 4.0
 # The upper sideband's share of an excess, and its odds beforehand: a spur lies on one side.
 _SHARES = np.linspace(0.0, 1.0, 11)
 _SHARE_ODDS = np.array([10.0, 1, 1, 1, 1, 3, 1, 1, 1, 1, 10])
@@ -29,7 +30,8 @@ class TrainingNoise:
     """What is left of the training blocks once the channel's response is taken off."""
 
     powers: Floats  # at frequencies −n..n
-    levels: Floats  # the same, smoothed into steps
+    steps: Floats  # the same without the slope, smoothed into steps
+    slope: Floats  # a factor that rises from 1 at the carrier
     by_copy: Floats
 
     @classmethod
@@ -39,7 +41,13 @@ class TrainingNoise:
         powers[:, period // 2] = np.median(powers)  # DC is an offset, not noise
         # Distortion is the same in every copy, so the copies count as one.
         mean = powers.mean(axis=0)
-        return cls(mean, stepped(mean, 1.0 if copies == 1 else 1.3), powers.mean(axis=1))
+        slope = _slope(mean)
+        steps = stepped(mean / slope, 1.0 if copies == 1 else 1.3)
+        return cls(mean, steps, slope, powers.mean(axis=1))
+
+    @property
+    def levels(self) -> Floats:
+        return self.steps * self.slope
 
     @property
     def flat(self) -> bool:
@@ -47,20 +55,21 @@ class TrainingNoise:
 
     @cached_property
     def base(self) -> float:
-        return _lower_quartile(self.levels)
+        return _lower_quartile(self.steps)
 
     @cached_property
     def quiet(self) -> NDArray[np.bool_]:
         """Which of the frequencies 0..n are free of interference in both sidebands."""
-        louder = np.maximum(*self._folded(self.levels))
+        louder = np.maximum(*self._folded(self.steps))
         quiet = louder <= _RAISED * _lower_quartile(louder)
         quiet[0] = False
         return np.asarray(quiet)
 
     def in_both_sidebands(self, frequencies: Floats) -> Floats:
-        """The excess that the sidebands share, as a real interferer's is."""
-        shared = np.minimum(*self._folded(self.levels))
-        excess = np.where(shared > 2 * self.base, shared - self.base, 0.0)
+        """The excess that the sidebands share, as that of distortion or a real interferer is."""
+        shared = np.minimum(*self._folded(self.steps))
+        shared = np.where(shared > 2 * self.base, shared, self.base)
+        excess = shared * self._folded(self.slope)[0] - self.base
         return np.asarray(np.interp(frequencies * len(self.levels), range(len(excess)), excess))
 
     def lopsidedness(self, lowest: float, highest: float, excess: float) -> tuple[float, float]:
@@ -75,6 +84,16 @@ class TrainingNoise:
     @staticmethod
     def _folded(values: Floats) -> tuple[Floats, Floats]:
         return values[len(values) // 2 :], values[len(values) // 2 :: -1]
+
+
+def _slope(powers: Floats) -> Floats:
+    """The distortion of uneven edges grows in proportion to the frequency."""
+    slopes = 1 + _STEEPNESS[:, None] * np.abs(np.linspace(-1, 1, len(powers)))
+    ratios = powers / slopes
+    ratios = np.minimum(ratios, 8 * np.median(ratios, axis=1, keepdims=True))  # spurs have no say
+    # The sidebands share their distortion, so each frequency counts a half.
+    costs = (len(powers) * np.log(ratios.mean(axis=1)) + np.log(slopes).sum(axis=1)) / 2
+    return np.asarray(slopes[costs.argmin() if costs.min() < costs[0] - _SLOPE_NATS else 0])
 
 
 class DataNoise(NamedTuple):
