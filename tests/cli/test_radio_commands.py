@@ -69,7 +69,7 @@ def test_rates(cli):
         ("loopback --agc --rx-gain 3", "exclude"),
         ("transmit --to file --payload file --format cf32", "itself"),
         ("receive --from x.sigmf-meta --payload-out x.sigmf-data", "itself"),
-        ("transmit --to x.wav", "sigmf"),
+        ("transmit --to x.sigmf", "sigmf"),
         ("transmit --to file/x.cf32", "file"),
         ("receive --from absent.cf32", "absent.cf32"),
         ("receive --from file --figure x.jpg", ".png"),

@@ -161,7 +161,7 @@ def test_a_wrong_format_is_recognised(cli, real, named):
         ("x.sigmf", b"junk" * 500, "archive"),
         ("x.sigmf-meta", b"{", "JSON"),
         ("x.sigmf-meta", b"[]", "SigMF"),
-        ("x.sigmf-meta", b'{"global": {"core:datatype": "i16_le"}}', "real-valued"),
+        ("x.sigmf-meta", b'{"global": {"core:datatype": "i16_le"}}', "flat"),
         ("x.sigmf-meta", b'{"global": {"core:datatype": "ci16"}}', "byte order"),
     ],
 )

@@ -134,10 +134,11 @@ def _costs(edges: Edges, fitted: FrontEnd, snr_db: float, threads: int | None) -
 
     clocked = replace(FrontEnd.ideal(), oversampling=edges.oversampling)
     droop = {"filter_order": fitted.filter_order, "filter_cutoff": fitted.filter_cutoff}
+    rise, fall = (min(time / 0.8, 1.0) for time in (edges.rise_time, edges.fall_time))
     faults: dict[str, dict[str, Any]] = {
         # A ramp one way also delays that way, which is counted once, as delay.
-        "rise_time": {"rise_time": fitted.rise_time, "edge_delay": -fitted.rise_time / 2},
-        "fall_time": {"fall_time": fitted.fall_time, "edge_delay": fitted.fall_time / 2},
+        "rise_time": {"rise_time": rise, "edge_delay": -rise / 2},
+        "fall_time": {"fall_time": fall, "edge_delay": fall / 2},
         "edge_delay": {"edge_delay": float(np.clip(edges.delay, -0.5, 0.5))},
         "jitter": {"jitter": fitted.jitter},
         "lost_pulses": {"min_pulse": min(edges.lost_width, 1.0)},

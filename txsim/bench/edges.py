@@ -147,7 +147,7 @@ def _swing_time(shape: Floats) -> float:
     below, above = np.flatnonzero(shape[:middle] < -0.8), np.flatnonzero(shape[middle:] > 0.8)
     if not (len(below) and len(above)):
         return 2 * HALF_WINDOW
-    low, high = below[-1], middle + above[0]
+    low, high = int(below[-1]), middle + int(above[0])
     start = np.interp(-0.8, shape[low : low + 2], OFFSETS[low : low + 2])
     return float(np.interp(0.8, shape[high - 1 : high + 1], OFFSETS[high - 1 : high + 1]) - start)
 

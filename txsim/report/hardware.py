@@ -52,13 +52,9 @@ def diagnosis_text(diagnosis: Diagnosis) -> str:
     }
     rows = [[*found[name], format_estimate(*cost)] for name, cost in d.costs.items()]
     table = format_table(["edges", "measured", f"bits lost at {d.snr_db:g} dB"], rows, left=2)
-    lines = [
-        f"The levels are {d.low:.4g} and {d.high:.4g}. Each cost is simulated with that fault alone."
-    ]
+    lines = [f"The levels are {d.low:.4g} and {d.high:.4g}. Each cost is for that fault alone."]
     if d.inverted:
-        lines.append(
-            "The capture is inverted: a rise here is the transmitter's, and falls in the capture."
-        )
+        lines.append("The capture is inverted: what is called a rise here was sent as one.")
     if d.unexplained_db is not None and d.unexplained_db > -d.snr_db - 10:
         lines.append(f"Noise or faults that the model lacks add {d.unexplained_db:.1f} dB in band.")
     if d.costs["edge_delay"].bits > _WORTH_CORRECTING_BITS:

@@ -93,8 +93,8 @@ def why_unfit(
             return f"{count:.0f} intervals" + (f" ({seconds:.3g} s)" if seconds else "")
 
         return (
-            f"{trace.origin} is too short: it spans {span(trace.duration / interval)}, and must hold "
-            f"a whole frame of {span(intervals)}, or twice that if it starts anywhere: "
+            f"{trace.origin} is too short: it spans about {span(trace.duration / interval)}, and "
+            f"must hold a whole frame of {span(intervals)}, or twice that if it starts anywhere: "
             "capture for longer, or send shorter frames with --blocks-per-frame"
         )
 
@@ -113,7 +113,7 @@ def why_unfit(
     if grid.swings < 2 * _USUAL_FRAME and not demodulator.unreadable_headers:
         return (
             needs(_USUAL_FRAME, trace.duration / max(grid.swings, 1))
-            + " (this takes the default frame)"
+            + " (these figures are for the default frame)"
         )
     return None
 

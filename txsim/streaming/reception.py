@@ -71,7 +71,7 @@ class Reception:
     faults: tuple[str, ...] = ()  # why the run failed, if it did
 
     def to_mapping(self) -> dict[str, Any]:
-        """With `points`, the top level is the last of them, and "as_captured" has no added noise."""
+        """With `points`, the top level is the last of them; "as_captured" has no added noise."""
         entries = asdict(self)
         if self.points:
             last = entries["points"][-1]

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -13,6 +14,7 @@ _DELIMITERS = (";", "\t", ",", "|", None)  # None: runs of spaces
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
 _PREFIXES |= {"f": 1e-15, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9, "pico": 1e-12}
 _UNIT = re.compile(rf"(?:^|[\s_(\[/])({'|'.join(_PREFIXES)})(s|secs?|seconds?|v|volts?)[)\]]?$")
+_CELL_UNIT = re.compile(r"(?<=\d)\s*([muμnp]?)[sv]$")
 _TIME = re.compile(r"time|^(second|x-axis|t\b|t_|zeit|temps|tiempo)")
 _INDEX = re.compile(r"^(sample|index|sequence|point)s?\b|^(x|n|#)$")
 _STEP_KEY = re.compile(r"(sample|sampling)[ _]?(interval|period)|^x ?increment")
@@ -43,9 +45,12 @@ def split(line: str, delimiter: str | None) -> list[str]:
 
 
 def number(cell: str) -> float | None:
-    """A comma in a cell is a decimal one."""
+    """A comma in a cell is a decimal one, and a unit of seconds or volts is applied."""
+    text, scale = unicodedata.normalize("NFKC", cell).lower(), 1.0
+    if text[-1:] in ("s", "v") and (unit := _CELL_UNIT.search(text)):
+        text, scale = text[: unit.start()], _PREFIXES[unit[1]]
     try:
-        return float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+        return scale * float(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
     except ValueError:
         return None
 

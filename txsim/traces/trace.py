@@ -88,7 +88,7 @@ class Trace:
     def _rows(self, first: int, count: int) -> tuple[Floats, Floats]:
         rows = self._read(first, count)
         if self.shape == "even":
-            return (first + np.arange(len(rows))) * self.step, rows["value"]
+            return np.arange(first, first + len(rows), dtype=np.float64) * self.step, rows["value"]
         return rows["time"] - self._origin_time, rows["value"]
 
     def _read(self, first: int, count: int) -> np.ndarray:

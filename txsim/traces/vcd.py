@@ -27,13 +27,14 @@ def read_table(text: TextIO, origin: str, channel: str | None) -> Table:
     if channel is not None:  # following the other signals would only take time
         names = [names[choose_signal(names, channel, origin)]]
     else:  # one wire has a name in each module that it passes
-        names = list({code: name for name, code in reversed(codes.items())}.values())[::-1]
+        firsts = {code: name for name, code in reversed(codes.items())}
+        names = [name for name in names if firsts[codes[name]] == name]
     columns = {codes[name]: column for column, name in enumerate(names)}
     return Table(names, _rows(words, columns, seconds, origin), held=True)
 
 
 def _read_definitions(words: Iterator[str], origin: str) -> tuple[float, dict[str, str]]:
-    seconds, scopes, codes = 1e-9, [], {}
+    seconds, scopes, codes = 1e-9, list[str](), dict[str, str]()
     for word in words:
         if not word.startswith("$"):
             continue
@@ -60,7 +61,7 @@ def _rows(
     words: Iterator[str], columns: dict[str, int], seconds: float, origin: str
 ) -> Iterator[Rows]:
     """A row for each time at which one of the signals changed, and for the last time."""
-    state, rows = [np.nan] * len(columns), []
+    state, rows = [np.nan] * len(columns), list[list[float]]()
     tick, changed, first = 0, False, 1
 
     def flush() -> Rows:

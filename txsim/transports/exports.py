@@ -66,7 +66,7 @@ class PwlSink(WaveformSink):
         if not self._intervals:
             head = f"* txsim PWL format {FORMAT_VERSION}\nVtxsim txsim 0 PWL(\n+ 0 -1\n"
         times, levels = (corners[0] for corners in waveform.corners())
-        # A frame ends at −1 or +1 and the next opens with a rise, so its own ends at 0 are left out.
+        # A frame ends at −1 or +1 and the next opens with a rise, so its ends at 0 are left out.
         inside = (times > 0.5) & (times < waveform.block_length - 0.02)
         inside &= np.append(True, (np.diff(times) != 0) | (np.diff(levels) != 0))
         ramp = max(
