@@ -167,9 +167,15 @@ def test_supply_power_of_a_square_wave():
 def test_sigma_delta_noise_falls_15_db_per_octave():
     samples = 0.15 * np.random.default_rng(SEED + 4).normal(size=(8, 1023))
     errors = [lowpass(SigmaDeltaModulator(ticks)(samples)) - samples for ticks in (16, 32)]
-    # The median leaves out the few samples where the block's end meets its start.
-    ratio = np.median(errors[0] ** 2) / np.median(errors[1] ** 2)
+    ratio = np.mean(errors[0] ** 2) / np.mean(errors[1] ** 2)
     assert 10 * np.log10(ratio) == pytest.approx(15, abs=2)
+
+
+def test_a_sigma_delta_block_has_no_seam():
+    samples = 0.15 * np.random.default_rng(SEED + 4).normal(size=(200, 63))
+    errors = ((lowpass(SigmaDeltaModulator(64)(samples)) - samples) ** 2).mean(axis=0)
+    assert errors.max() < 2 * np.median(errors)
+    assert errors.mean() < 1e-7
 
 
 def test_nrz_wins_at_low_snr_and_stops_at_one_bit():

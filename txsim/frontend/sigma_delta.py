@@ -37,19 +37,34 @@ class SigmaDeltaModulator:
         shift = 0.5 / self.oversampling - 1
         spectrum *= np.exp(2j * np.pi * np.arange(spectrum.shape[1]) * shift / length)
         inputs = np.clip(scipy.fft.irfft(spectrum, ticks, norm="forward"), -1.0, 1.0)
+        # A period of ±1 ticks has a whole sum. What is left over goes to DC, and not to a seam.
+        leftover = (inputs.sum(axis=1, keepdims=True) + ticks + 1) % 2 - 1
+        inputs -= leftover / ticks
         times = np.broadcast_to(np.arange(ticks) / self.oversampling, inputs.shape)
-        return Waveform(times, _modulate(inputs, 2 * self.oversampling), length, cyclic=True)
+        return Waveform(times, _modulate(inputs, self.oversampling), length, cyclic=True)
 
 
 @kernel
-def _modulate(inputs: Floats, warm_up: int) -> Floats:
-    levels = np.empty_like(inputs)
-    ticks = inputs.shape[1]
+def _modulate(inputs: Floats, oversampling: int) -> Floats:
+    """One period of a longer run, cut where the loop's state comes back to where it was."""
+    levels, ticks = np.empty_like(inputs), inputs.shape[1]
+    warm_up, choices = 2 * oversampling, min(4 * oversampling + 256, 4 * ticks)
+    run, errors = np.empty(warm_up + choices + ticks), np.zeros(warm_up + choices + ticks + 2)
     for block in range(len(inputs)):
-        error, earlier_error = 0.0, 0.0
-        for tick in range(-min(warm_up, ticks), ticks):
-            wanted = inputs[block, tick] - 2 * error + earlier_error
-            levels[block, tick] = 1.0 if wanted >= 0 else -1.0
-            earlier_error, error = error, levels[block, tick] - wanted
-            error = min(max(error, -_ERROR_LIMIT), _ERROR_LIMIT)
+        place = -warm_up % ticks
+        for tick in range(len(run)):
+            wanted = inputs[block, place] - 2 * errors[tick + 1] + errors[tick]
+            run[tick] = 1.0 if wanted >= 0 else -1.0
+            errors[tick + 2] = min(max(run[tick] - wanted, -_ERROR_LIMIT), _ERROR_LIMIT)
+            place = place + 1 if place + 1 < ticks else 0
+        cut, least = 0, np.inf
+        for tick in range(warm_up, warm_up + choices):
+            # The seam is an impulse of the step's mismatch, and a doublet of the error's.
+            mismatch = errors[tick + ticks + 1] - errors[tick + 1]
+            step_mismatch = mismatch - errors[tick + ticks] + errors[tick]
+            seam = abs(step_mismatch) * oversampling + 2 * abs(mismatch)
+            if seam < least:
+                cut, least = tick, seam
+        for tick in range(cut, cut + ticks):
+            levels[block, (tick - warm_up) % ticks] = run[tick]
     return levels
