@@ -1,7 +1,9 @@
 """The one way kernels are compiled: cached on disk, without the GIL, keeping their types."""
 
+import functools
+import logging
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 
@@ -11,16 +13,33 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 _OPTIONS = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
 # A callee left apart is optimised once when fresh and twice when cached, which would make the
 # first run differ from later ones in its last digits.
-_CACHED = {"cache": True, "nogil": True, "forceinline": True, **_OPTIONS}
+_CACHED = {"nogil": True, "forceinline": True, **_OPTIONS}
 
 
 def kernel(function: _Function) -> _Function:
-    return cast(_Function, numba.njit(**_CACHED)(function))
+    return cast(_Function, _cached(lambda cache: numba.njit(cache=cache, **_CACHED)(function)))
 
 
 def lean_kernel(function: _Function) -> _Function:
     """For a hot loop that allocates nothing: it then keeps no reference counts either."""
-    return cast(_Function, numba.njit(_nrt=False, **_CACHED)(function))
+    options = {"_nrt": False, **_CACHED}
+    return cast(_Function, _cached(lambda cache: numba.njit(cache=cache, **options)(function)))
+
+
+def _cached(compile_with: Callable[[bool], Any]) -> Any:
+    try:
+        return compile_with(True)
+    except RuntimeError:  # neither the install nor the home folder can be written
+        _warn_of_no_cache()
+        return compile_with(False)
+
+
+@functools.cache
+def _warn_of_no_cache() -> None:
+    logging.getLogger("txsim").warning(
+        "txsim: warning: no folder can keep the compiled kernels, so each run compiles them: "
+        "set NUMBA_CACHE_DIR to one"
+    )
 
 
 def inline_kernel(function: _Function) -> _Function:
@@ -32,5 +51,6 @@ def function_pointer(function: _Function, signature: str) -> _Function:
     """A kernel that can be passed to another without that one being compiled again."""
     source = getattr(function, "py_func", function)
     # A user's function may have no file for the cache to live beside.
-    cache = source.__module__.startswith("txsim.")
-    return cast(_Function, numba.cfunc(signature, cache=cache, **_OPTIONS)(source))
+    ours = source.__module__.startswith("txsim.")
+    made = _cached(lambda cache: numba.cfunc(signature, cache=cache and ours, **_OPTIONS)(source))
+    return cast(_Function, made)
