@@ -1,6 +1,7 @@
 """Optimal PTS for periodic blocks: Dyson's circular orthogonal ensemble, in closed form."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from scipy.special import betainc, betaincinv
@@ -41,6 +42,11 @@ class CyclicEncoder(Encoder):
                 f"block_length is {length}, but scheme 'cyclic' needs an odd one: "
                 f"use {length - 1} or {length + 1}"
             )
+
+    @property
+    def evidence(self) -> Literal["particles", "annealing"] | None:
+        """The particle filter draws from Dyson's ensemble, and fits no other law."""
+        return "particles" if self.states("evidence") else None
 
     def to_times(self, uniforms: Floats) -> Floats:
         return edges_from_alphas(*self._coefficients(uniforms))

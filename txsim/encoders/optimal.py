@@ -32,6 +32,7 @@ class OptimalEncoder(Encoder):
     """
 
     name = "optimal"
+    cost = 1024.0
     max_block_length = 128
 
     def to_times(self, uniforms: Floats) -> Floats:
@@ -58,6 +59,11 @@ class OptimalEncoder(Encoder):
 
     def exact_entropy(self) -> float:
         return optimal_entropy(self.block_length)
+
+    @classmethod
+    def entropy_at(cls, block_length: int) -> float | None:
+        """Theorem 2 reaches far longer blocks than the encoder does."""
+        return optimal_entropy(block_length) if cls is OptimalEncoder else None
 
     def local_density(self) -> LocalDensity:
         return LocalDensity(_terms, np.arange(1.0, self.block_length + 1))

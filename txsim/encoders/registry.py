@@ -38,7 +38,9 @@ def make_encoder(
     guard_time: float | None = None,
     table: Table | None = None,
 ) -> Encoder:
-    """The encoder of that name. `guard_time` is for `d`; `table` for `sequential` and `memory`.
+    """The encoder called `scheme`, for blocks of `block_length` (by default its own).
+
+    `guard_time` is for `d`, and `table` for `sequential` and `memory`.
 
     >>> make_encoder("cyclic")
     CyclicEncoder(block_length=63)

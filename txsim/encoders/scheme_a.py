@@ -21,7 +21,7 @@ class SchemeA(SchemeB):
     name = "a"
 
     def waveform(self, times: ArrayLike) -> Waveform:
-        return width_modulated(self._as_finite_blocks("times", times))
+        return width_modulated(self.as_finite_blocks("times", times))
 
     def data_steps(self, times: Floats) -> Floats:
         return np.full(times.shape, -2.0)

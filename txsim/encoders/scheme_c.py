@@ -44,7 +44,7 @@ class SchemeC(Encoder):
         return LocalDensity(own_interval_terms, np.zeros(0))
 
     def waveform(self, times: ArrayLike) -> Waveform:
-        signed = self._as_finite_blocks("times", times)
+        signed = self.as_finite_blocks("times", times)
         return width_modulated(np.abs(signed), np.copysign(1.0, signed))
 
     def data_steps(self, times: Floats) -> Floats:

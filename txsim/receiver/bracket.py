@@ -14,7 +14,7 @@ import scipy.fft
 from txsim._arrays import Complexes, Floats
 from txsim._checks import check_number
 from txsim.channel.ideal_filter import lowpass
-from txsim.encoders import CyclicEncoder, Encoder
+from txsim.encoders import Encoder
 from txsim.encoders._szego import alphas_from_spectrum
 from txsim.errors import InputError
 from txsim.receiver import _annealing, _particle_filter
@@ -30,12 +30,11 @@ _RETRY_COST_NATS = 1e-3  # per sample: what the chance of a retry adds to the up
 
 def why_no_bracket(encoder: Encoder) -> str | None:
     """The reason that `Bracket` cannot serve `encoder`, if there is one."""
-    if isinstance(encoder, CyclicEncoder):
-        longest = MAX_CYCLIC_LENGTH
-    elif encoder.cyclic or encoder.local_density() is None:
+    if encoder.evidence is None:
+        if encoder.cyclic:
+            return f"{type(encoder).__name__} has a cyclic law that the bracket does not know"
         return f"scheme {encoder.name!r} has no local_density for isolated blocks"
-    else:
-        longest = MAX_ISOLATED_LENGTH
+    longest = MAX_CYCLIC_LENGTH if encoder.evidence == "particles" else MAX_ISOLATED_LENGTH
     if encoder.block_length > longest:
         return f"block_length is {encoder.block_length}, past the bracket's limit of {longest}"
     return None
@@ -45,8 +44,10 @@ def why_no_bracket(encoder: Encoder) -> str | None:
 class Bracket:
     """Per-block terms, in bits per sample, whose means bound the mutual information.
 
-    `model` must have been fitted on other blocks. `effort` scales the particles or the
-    annealing steps: twice the effort gives about half the width.
+    Args:
+        encoder: the scheme that was sent.
+        model: the channel, which must have been fitted on other blocks.
+        effort: scales the particles or the annealing steps; twice gives about half the width.
     """
 
     encoder: Encoder

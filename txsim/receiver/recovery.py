@@ -30,7 +30,7 @@ def recover_times(encoder: Encoder, samples: ArrayLike) -> Floats:
     """
     if not encoder.invertible:
         raise InputError(f"samples do not determine the times of scheme {encoder.name!r}")
-    blocks = encoder._as_finite_blocks("samples", samples)
+    blocks = encoder.as_finite_blocks("samples", samples)
     if encoder.cyclic:
         return edges_from_alphas(*alphas_from_spectrum(cyclic_spectrum(blocks), 1 - 1e-9))
     return np.array([_Isolated(encoder, block).solve() for block in blocks]).reshape(blocks.shape)

@@ -22,7 +22,7 @@ def rate_bound(gamma: float, snr_db: float) -> float: ...
 @overload
 def rate_bound(gamma: float, snr_db: Floats) -> Floats: ...
 def rate_bound(gamma: float, snr_db: float | Floats) -> float | Floats:
-    """The entropy-power (EPI) lower bound ½·log2(1 + γ·SNR).
+    """The entropy-power (EPI) lower bound ½·log2(1 + γ·SNR), for `gamma` and `snr_db`.
 
     >>> round(rate_bound(LIMIT_GAMMA, 20.0), 3)
     2.688

@@ -39,6 +39,12 @@ def power_factor(
 ) -> PowerFactor:
     """γ from h(Z) = h(C) + E ln|det S|, for any invertible scheme.
 
+    Args:
+        encoder: the scheme.
+        blocks: for the Monte Carlo mean, where there is no closed form; about 2¹⁹ edges by default.
+        seed: of those blocks.
+        threads: how many to use; all cores by default.
+
     >>> from txsim import make_encoder
     >>> round(power_factor(make_encoder("b", 64)).gamma, 2)
     0.16
@@ -52,7 +58,7 @@ def power_factor(
             f"scheme {encoder.name!r} is not invertible, so it has no gamma: "
             f"measure its rate with `txsim run --scheme {encoder.name}`"
         )
-    if (exact := encoder.exact_entropy()) is not None:
+    if (exact := encoder.known_entropy()) is not None:
         return PowerFactor.exact(exact, length)
 
     batch = max(1, _EDGES_PER_BATCH // length)
