@@ -1,8 +1,11 @@
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+import pytest
 from seeds import SEED
 
-from txsim import theory
+from txsim import Bracket, reproduce, theory
 
 
 def test_every_claim_holds_and_the_figures_are_drawn(cli):
@@ -13,6 +16,7 @@ def test_every_claim_holds_and_the_figures_are_drawn(cli):
     assert len(list(Path("paper").glob("*.png"))) == 5
 
 
+@pytest.mark.slow
 def test_a_wrong_theorem_would_be_caught(cli, monkeypatch):
     right = theory.optimal_entropy
     monkeypatch.setattr(theory, "optimal_entropy", lambda n: right(n) + 0.001 * n)
@@ -20,3 +24,26 @@ def test_a_wrong_theorem_would_be_caught(cli, monkeypatch):
     assert outcome.status == 1
     assert "FAILS" in outcome.out
     assert "optimal gamma at N = 1000" in outcome.err
+
+
+@pytest.mark.parametrize(("change", "claim"), [(-0.6, "reach the EPI bound"), (2.0, "upper bound")])
+def test_a_broken_estimator_turns_a_row_red(monkeypatch, change, claim):
+    right = Bracket.__call__
+
+    def broken(*arguments):
+        lower, upper = right(*arguments)
+        return lower + change, upper
+
+    monkeypatch.setattr(Bracket, "__call__", broken)
+    study = reproduce._Study(SEED, quick=True, threads=None)
+    study.measure("cyclic")
+    study.compare_measurements()
+    assert claim in next(row.name for row in study.found.claims if not row.holds)
+
+
+def test_a_filter_that_ignores_amplitudes_turns_its_row_red(monkeypatch):
+    right = reproduce.lowpass
+    monkeypatch.setattr(reproduce, "lowpass", lambda w: right(replace(w, levels=np.sign(w.levels))))
+    study = reproduce._Study(SEED, quick=True, threads=None)
+    study.amplitude_modulation()
+    assert not study.found.claims[0].holds

@@ -30,17 +30,25 @@ _SMALL_GAMMAS = (0.0814, 0.1589, 0.2074, 0.2397, 0.2627)
 _LAST_DIGIT = 5e-5  # of a figure given to four decimals
 _MONTE_CARLO_GAMMA = 0.002  # the paper's own Monte Carlo figures state no error
 _MONTE_CARLO_DB = 0.04  # that, as a ratio of two γ
+_OWN_SIGMAS = 2.0  # of our own standard error, on top of those
+_SIGMAS = 4.5  # for a count of points, none of which may fail by chance
+_BRACKET_BITS = 0.05  # by which a bracket's lower end may fall short of the rate
 
 
 @dataclass(frozen=True)
 class Claim:
-    """It holds if our value is within `tolerance` of the paper's. `stderr` is 0 where exact."""
+    """It holds if our value is within `tolerance` of the expected one, `paper`.
+
+    `source` says whose that is: the "paper" prints it, it follows from a "statement" of the
+    paper, or it is a "check" of our own. `stderr` is 0 where our value is exact.
+    """
 
     name: str
     paper: float
     ours: float
     tolerance: float
     stderr: float = 0.0
+    source: str = "paper"
 
     @property
     def error(self) -> float:
@@ -103,7 +111,7 @@ class _Study:
         for n, value in (*enumerate(_SMALL_GAMMAS, 1), (1000, 0.4039)):
             self._claim(f"optimal gamma at N = {n}", value, gammas[n], _LAST_DIGIT)
         falls = int((np.diff(list(gammas.values())) <= 0).sum())
-        self._claim("gamma rises with N (steps that do not)", 0, falls, 0)
+        self._claim("gamma rises with N (steps that do not)", 0, falls, 0, source="statement")
         # The shortfall goes as (a + b·ln N)/N, so three lengths give the limit.
         lengths = np.array([500, 1000, 2000])
         terms = np.column_stack([np.ones(3), 1 / lengths, np.log(lengths) / lengths])
@@ -120,14 +128,14 @@ class _Study:
             error = np.abs(theory.omega_matrix(n)[middle, middle] - limit).max()
             self.found.toeplitz_errors[n] = float(error / np.abs(limit).max())
         name = "Omega tends to 2 pi Si(pi(j - i)) (relative error, N = 1000)"
-        self._claim(name, 0, self.found.toeplitz_errors[1000], 1e-3)
+        self._claim(name, 0, self.found.toeplitz_errors[1000], 1e-3, source="statement")
 
     def amplitude_modulation(self) -> None:
         encoder = make_encoder("b", 16)
         times = encoder.encode(uniform_blocks(self._seed, 40 if self._quick else 400, 16))
         shape = generator(self._seed, Stream.DATA).uniform(-1, 1, (len(times), 18))
         shape -= shape.mean()
-        plain, best_spread = _log_volumes(encoder, times, np.ones(18)), 0.0
+        plain, largest_error = _log_volumes(encoder, times, np.ones(18)), 0.0
         for constraint in ("peak", "average power"):
             losses = self.found.amplitude_losses[constraint] = {}
             for spread in (0.0, 0.1, 0.2, 0.4, 0.6, 0.8):
@@ -135,15 +143,25 @@ class _Study:
                 amplitudes /= (
                     amplitudes.max() if constraint == "peak" else (amplitudes**2).mean() ** 0.5
                 )
-                change = RunningMean.of((_log_volumes(encoder, times, amplitudes) - plain) / 16)
+                changes = _log_volumes(encoder, times, amplitudes) - plain
+                formula = np.log((amplitudes[:, :16] + amplitudes[:, 1:17]) / 2).sum(axis=1)
+                largest_error = max(largest_error, np.abs(changes - formula).max())
+                change = RunningMean.of(changes / 16)
                 losses[spread] = change.mean, change.stderr
-            best_spread = max(best_spread, max(losses, key=losses.__getitem__))
-        self._claim("amplitude modulation does not help (best spread)", 0, best_spread, 0)
+        # That amplitudes cannot help then follows by Jensen's inequality, and needs no test.
+        name = "amplitudes add the sum of ln((a_j + a_j+1)/2) to h(Z|A) (largest difference)"
+        self._claim(name, 0, largest_error, 1e-4, source="statement")
 
     def earlier_schemes(self) -> None:
         times = make_encoder("b", 16).encode(uniform_blocks(self._seed, 20, 16))
         a, b = (_log_volumes(make_encoder(name, 16), times, 1.0) for name in "ab")
-        self._claim("A and B have one Jacobian (largest difference)", 0, np.abs(a - b).max(), 1e-5)
+        self._claim(
+            "A and B have one Jacobian (largest difference)",
+            0,
+            np.abs(a - b).max(),
+            1e-5,
+            source="statement",
+        )
         self._long_block_gamma(make_encoder("b", _LONG_BLOCK))
         gamma, stderr = self._long_block_gamma(make_encoder("d", _LONG_BLOCK))
         self._claim("scheme D's gamma", theory.PRIOR_BEST_GAMMA, gamma, _MONTE_CARLO_GAMMA, stderr)
@@ -157,7 +175,9 @@ class _Study:
             )
         # The paper uses 0.2 without calling it the best, so the check is that little is lost.
         loss_db = 10 * math.log10(max(guards.values())[0] / guards[0.2][0])
-        self._claim("D's best guard time gains over 0.2 (dB)", 0, loss_db, _MONTE_CARLO_DB)
+        self._claim(
+            "D's best guard time gains over 0.2 (dB)", 0, loss_db, _MONTE_CARLO_DB, source="check"
+        )
 
     def sequential(self) -> None:
         table = SequentialTable.shipped()
@@ -186,13 +206,25 @@ class _Study:
     def compare_measurements(self) -> None:
         points = [point for link in self.found.links for point in link.points]
         under = sum(
-            p.mi_upper + 3 * p.mi_upper_stderr < p.bound
+            p.mi_lower + _SIGMAS * p.mi_stderr + _BRACKET_BITS < p.bound
             for p in points
-            if p.bound is not None and p.mi_upper is not None and p.mi_upper_stderr is not None
+            if p.bound is not None
         )
-        over = sum(p.mi_lower - 3 * p.mi_stderr > theory.upper_bound(p.snr_db) for p in points)
-        self._claim("measured rates reach the EPI bound (points that do not)", 0, under, 0)
-        self._claim("none passes the upper bound (points that do)", 0, over, 0)
+        over = sum(
+            p.mi_lower - _SIGMAS * p.mi_stderr > theory.upper_bound(p.snr_db) for p in points
+        )
+        crossed = sum(p.mi_lower - _SIGMAS * p.mi_stderr > (p.mi_upper or 0.0) for p in points)
+        self._claim(
+            "measured rates reach the EPI bound (points that do not)",
+            0,
+            under,
+            0,
+            source="statement",
+        )
+        self._claim("none passes the upper bound (points that do)", 0, over, 0, source="statement")
+        self._claim(
+            "lower ends lie below upper ends (points that do not)", 0, crossed, 0, source="check"
+        )
 
     def _gamma(self, encoder: Encoder, blocks: int) -> tuple[float, float]:
         blocks //= 4 if self._quick else 1
@@ -209,9 +241,16 @@ class _Study:
         self._claim(f"gain over D of {name} (dB)", paper_db, gain_db, _MONTE_CARLO_DB, stderr_db)
 
     def _claim(
-        self, name: str, paper: float, ours: float, tolerance: float, stderr: float = 0.0
+        self,
+        name: str,
+        paper: float,
+        ours: float,
+        tolerance: float,
+        stderr: float = 0.0,
+        source: str = "paper",
     ) -> None:
-        self.found.claims.append(Claim(name, paper, float(ours), tolerance, stderr))
+        allowed = tolerance + _OWN_SIGMAS * stderr
+        self.found.claims.append(Claim(name, paper, float(ours), allowed, stderr, source))
 
 
 def _optimal_gamma(length: int) -> float:

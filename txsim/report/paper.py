@@ -13,7 +13,7 @@ from txsim.reproduce import Reproduction
 from txsim.results import library_versions
 from txsim.theory import LIMIT_GAMMA, UPPER_GAMMA, rate_bound
 
-CLAIM_COLUMNS = ("claim", "paper", "ours", "error", "allowed", "verdict")
+CLAIM_COLUMNS = ("claim", "from", "expected", "ours", "error", "allowed", "verdict")
 
 
 def reproduction_mapping(found: Reproduction) -> dict[str, Any]:
@@ -35,6 +35,7 @@ def claim_rows(found: Reproduction) -> list[list[str]]:
     return [
         [
             claim.name,
+            claim.source,
             f"{claim.paper:.5g}",
             format_estimate(claim.ours, claim.stderr, 4) if claim.stderr else f"{claim.ours:.6g}",
             f"{claim.error:+.2g}",
@@ -57,7 +58,7 @@ def reproduction_text(found: Reproduction) -> str:
     snrs = [f"{snr_db:g} dB" for snr_db in found.links[0].config.snr_db]
     return "\n\n".join(
         [
-            format_table(CLAIM_COLUMNS, claim_rows(found), left=1),
+            format_table(CLAIM_COLUMNS, claim_rows(found), left=2),
             "Measured mutual information, lower to upper end, in bits per sample:",
             format_table(["scheme", "N", *snrs], rates, left=1),
         ]
