@@ -1,4 +1,6 @@
 import ast
+import inspect
+import re
 import subprocess
 import sys
 
@@ -14,14 +16,13 @@ ORDER = [
     *("_parallel", "_statistics", "randomness", "waveform", "theory", "encoders", "firmware"),
     *("frontend", "channel", "receiver", "modem", "traces", "transports", "config", "results"),
     *(
-        "_signalling",
-        "_hardware_figures",
         "link",
         "streaming",
         "bench",
         "sweep",
         "reproduce",
         "report",
+        "plot",
         "cli",
         "__main__",
     ),
@@ -84,3 +85,21 @@ def test_help_loads_no_numerical_library(arguments):
 
 def test_every_public_name_resolves():
     assert [name for name in txsim.__all__ if not hasattr(txsim, name)] == []
+
+
+def test_dir_shows_the_subpackages():
+    folders = {path.parent.name for path in (ROOT / "txsim").glob("[a-z]*/__init__.py")} - {"cli"}
+    assert folders <= set(dir(txsim))
+    assert all(hasattr(txsim, name) for name in dir(txsim))
+
+
+def test_help_explains_each_parameter():
+    more = [txsim.modem.Modulator, txsim.transports.TransportOptions, txsim.frontend.EnergyModel]
+    unexplained = [
+        (thing.__name__, name)
+        for thing in [*(getattr(txsim, name) for name in txsim.__all__), *more]
+        if callable(thing) and not (isinstance(thing, type) and issubclass(thing, Exception))
+        for name in inspect.signature(thing).parameters
+        if not re.search(rf"\b{name}\b", inspect.getdoc(thing))
+    ]
+    assert unexplained == []

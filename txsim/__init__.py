@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 from txsim._version import __version__
 
 if TYPE_CHECKING:
-    from txsim.channel import AwgnChannel, lowpass
+    from txsim.channel import AwgnChannel, awgn, lowpass
     from txsim.config import LinkConfig
     from txsim.encoders import Encoder, make_encoder
     from txsim.errors import InputError, RunError, TxsimError
     from txsim.frontend import FrontEnd
-    from txsim.link import Link, run_link
+    from txsim.link import Link, rate_of_arrays, run_link
     from txsim.randomness import uniform_blocks
     from txsim.receiver import Bracket, ChannelModel, quick_bound, recover_times
     from txsim.results import LinkResult, RatePoint
@@ -36,11 +36,13 @@ __all__ = [
     "TxsimError",
     "Waveform",
     "__version__",
+    "awgn",
     "lowpass",
     "make_encoder",
     "power_factor",
     "quick_bound",
     "rate_bound",
+    "rate_of_arrays",
     "recover_times",
     "run_link",
     "uniform_blocks",
@@ -51,6 +53,10 @@ _MODULES = (
     *("errors", "waveform", "randomness", "theory", "encoders", "frontend", "channel"),
     *("receiver", "config", "results", "link"),
 )
+_SUBPACKAGES = (
+    *("theory", "encoders", "firmware", "frontend", "channel", "receiver", "modem", "traces"),
+    *("transports", "link", "streaming", "bench", "sweep", "reproduce", "report", "plot"),
+)
 
 
 def __getattr__(name: str) -> object:
@@ -60,8 +66,10 @@ def __getattr__(name: str) -> object:
             if name in module.__all__:
                 globals()[name] = getattr(module, name)
                 return globals()[name]
+    if name in _SUBPACKAGES:
+        return importlib.import_module(f"txsim.{name}")
     raise AttributeError(f"module 'txsim' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, *_SUBPACKAGES]

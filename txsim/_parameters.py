@@ -24,7 +24,7 @@ PARAMETERS = {
         "name",
         "scheme",
         "a, b, c, d, sequential, memory, optimal or cyclic (the default); "
-        "`run` also takes the baselines nrz and sigma-delta.",
+        "`run` also takes the baselines nrz and sigma-delta, and a list.",
     ),
     "block_length": Parameter("count", "scheme", "N, samples per block; odd for cyclic."),
     "guard_time": Parameter("time", "scheme", "Shortest gap of scheme d (default 0.2)."),

@@ -1,15 +1,15 @@
 """The description of a simulated link."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
 from firmware_models import Design, Widths
-from txsim._checks import check_choice, check_count, check_number
+from txsim._checks import check_choice, check_count, check_number, folded_keys
 from txsim._parameters import MAX_SNR_POINTS, read_parameters
-from txsim.channel.awgn import MAX_SNR_DB, MIN_SNR_DB
+from txsim.channel.noise import MAX_SNR_DB, MIN_SNR_DB
 from txsim.encoders import SCHEMES, Encoder, Table, make_encoder
 from txsim.errors import InputError
 from txsim.firmware import design_errors, firmware_design
@@ -22,13 +22,36 @@ __all__ = ["LinkConfig"]
 
 BASELINES = ("nrz", "sigma-delta")
 _BASELINE_LENGTH, _MAX_BASELINE_LENGTH = 255, 1023
+_NOTES = ("physical_units", "own_parts")  # keys that txsim writes, and that are no parameters
+
+
+def part_name(part: object) -> str:
+    """Of a function or an object's class, with the block length where it has one."""
+    name = getattr(part, "__name__", type(part).__name__)
+    return f"{name}, N = {part.block_length}" if hasattr(part, "block_length") else name
 
 
 @dataclass(frozen=True, kw_only=True)
 class LinkConfig:
     """What to send, through which hardware, and how to measure it. Checked when made.
 
-    docs/command-line.md lists the parameters.
+    Args:
+        scheme: a, b, c, d, sequential, memory, optimal or cyclic; or a baseline, nrz or
+            sigma-delta.
+        block_length: N, the samples in a block; by default the scheme's own. Odd for cyclic blocks.
+        guard_time: the shortest gap of scheme d, in Nyquist intervals.
+        table: a fitted table for sequential or memory, in place of the shipped one.
+        seed: of all randomness.
+        snr_db: the SNRs to measure, against the power of the ±1 waveform.
+        blocks: how many are scored at each SNR; by default enough for an error near 0.01 bit.
+        target_stderr: stop a point at this standard error, in bits. `blocks` is then the cap.
+        estimator: bracket, quick, or auto for the bracket wherever it applies.
+        effort: scales the bracket's work; 2 halves its width.
+        firmware_bits: take the edges from firmware with words this long.
+        front_end: the hardware.
+        energy: the supply and the load, and the bandwidth W.
+        physical_units: report in hertz and seconds also if W is the default one.
+        own_parts: set by `Link`: the role and name of each part that this config does not describe.
 
     >>> LinkConfig.from_mapping({"bandwidth_hz": "5 MHz", "jitter": "1 ns"}).front_end.jitter
     0.01
@@ -47,6 +70,8 @@ class LinkConfig:
     firmware_bits: int | None = None
     front_end: FrontEnd = field(default_factory=FrontEnd)
     energy: EnergyModel = field(default_factory=EnergyModel)
+    physical_units: bool = field(default=False, compare=False)
+    own_parts: tuple[tuple[str, str], ...] = ()
 
     def __post_init__(self) -> None:
         check_choice("scheme", self.scheme, [*SCHEMES, *BASELINES])
@@ -82,6 +107,12 @@ class LinkConfig:
             return _BASELINE_LENGTH
         return SCHEMES[self.scheme].default_block_length
 
+    @property
+    def stated_bandwidth_hz(self) -> float | None:
+        """W, if it was given."""
+        stated = self.physical_units or self.energy.bandwidth_hz != EnergyModel.bandwidth_hz
+        return self.energy.bandwidth_hz if stated else None
+
     def make_encoder(self) -> Encoder:
         if self.scheme in BASELINES:
             raise InputError(
@@ -105,7 +136,13 @@ class LinkConfig:
     @classmethod
     def from_mapping(cls, mapping: Mapping[str, Any]) -> "LinkConfig":
         """From flat keys, as in a config file. Values may carry units."""
-        values = read_parameters(mapping)
+        entries = folded_keys(mapping)
+        notes = {name: entries.pop(name) for name in _NOTES if name in entries}
+        values = read_parameters(entries)
+        values["physical_units"] = notes.get("physical_units", "bandwidth_hz" in values) is True
+        if not isinstance(own_parts := notes.get("own_parts") or {}, Mapping):
+            raise InputError("own_parts is written by txsim, and is damaged: leave it out")
+        values["own_parts"] = tuple((str(role), str(name)) for role, name in own_parts.items())
         if "table" in values and not isinstance(values["table"], Table):
             values["table"] = Table.from_mapping(values["table"])
 
@@ -123,17 +160,31 @@ class LinkConfig:
         return cls(front_end=front_end, energy=energy, **values)
 
     def to_mapping(self) -> dict[str, Any]:
-        """Flat, complete and fit for JSON; `from_mapping` reads it back."""
-        nested = ("front_end", "energy")
+        """Flat, complete and fit for JSON; `from_mapping` reads it back.
+
+        A subclass of the front end or the energy model is only named, and a link refuses to run
+        without it.
+        """
+        nested = {"front_end": FrontEnd, "energy": EnergyModel}
+        parts = {role: getattr(self, role) for role in nested}
+        own_parts = {
+            role: part_name(part) for role, part in parts.items() if type(part) is not nested[role]
+        }
         entries = {
             **{f.name: getattr(self, f.name) for f in fields(self) if f.name not in nested},
             "block_length": self.samples_per_block,
             "snr_db": list(self.snr_db),
             "table": self.table and self.table.to_mapping(),
             "ideal_dac": self.front_end.oversampling is None,
-            **asdict(self.front_end),
-            **asdict(self.energy),
+            **{
+                f.name: getattr(parts[role], f.name)
+                for role, kind in nested.items()
+                for f in fields(kind)
+            },
+            "own_parts": dict(self.own_parts) | own_parts,
         }
+        if not entries["own_parts"]:
+            del entries["own_parts"]
         return {k: v.item() if isinstance(v, np.generic) else v for k, v in entries.items()}
 
     def _check_baseline(self) -> None:

@@ -2,7 +2,7 @@
 
 import platform
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from importlib import metadata
 from typing import Any
 
@@ -22,6 +22,22 @@ class RatePoint:
     In expectation `mi_lower` and `mi_quick` bound the mutual information from below and
     `mi_upper` from above. `bound` is analytical, for ideal hardware. The hardware figures are
     means over the training blocks. Each `_stderr` is its figure's standard error.
+
+    Attributes:
+        snr_db: against the power of the ±1 waveform.
+        mi_lower, mi_stderr: the achieved rate.
+        mi_upper, mi_upper_stderr: the bracket's upper end.
+        mi_quick, mi_quick_stderr: the quick bound.
+        bound, bound_stderr: ½·log2(1 + γ·SNR).
+        gap_db: how much more SNR the link needs than the bound does for the same rate.
+        estimator, blocks: what gave `mi_lower`, and on how many blocks.
+        variant: the input that sigma-delta chose.
+        edges_per_sample, edges_per_sample_stderr: those that were switched.
+        cancelled_edges_per_sample, cancelled_edges_per_sample_stderr: those that were lost.
+        out_of_band_power, out_of_band_power_stderr: at the amplifier, as a fraction of full scale.
+        efficiency, efficiency_stderr: in-band power in the load over power from the supply.
+        energy_per_bit_joules, energy_per_bit_joules_stderr: from `mi_lower`, so an upper bound.
+        bits_per_second, bits_per_second_stderr: `mi_lower`·2W, if a bandwidth was given.
     """
 
     snr_db: float
@@ -33,20 +49,29 @@ class RatePoint:
     mi_quick_stderr: float
     bound: float | None
     bound_stderr: float | None
-    gap_db: float | None  # positive: the link needs this much more SNR than the bound
+    gap_db: float | None
     estimator: str
     blocks: int
-    variant: str | None  # the back-off that sigma-delta chose
+    variant: str | None
     edges_per_sample: float
     edges_per_sample_stderr: float
     cancelled_edges_per_sample: float
     cancelled_edges_per_sample_stderr: float
-    out_of_band_power: float  # at the amplifier, as a fraction of full scale
+    out_of_band_power: float
     out_of_band_power_stderr: float
-    efficiency: float  # in-band power in the load over power from the supply
+    efficiency: float
     efficiency_stderr: float
-    energy_per_bit_joules: float | None  # from mi_lower, so it bounds from above
+    energy_per_bit_joules: float | None
     energy_per_bit_joules_stderr: float | None
+    bits_per_second: float | None = None
+    bits_per_second_stderr: float | None = None
+
+    def at_bandwidth(self, bandwidth_hz: float | None) -> "RatePoint":
+        """With its bit rate for that W."""
+        if bandwidth_hz is None:
+            return self
+        rate, stderr = (2 * bandwidth_hz * figure for figure in (self.mi_lower, self.mi_stderr))
+        return replace(self, bits_per_second=rate, bits_per_second_stderr=stderr)
 
 
 def library_versions() -> dict[str, str]:
@@ -56,7 +81,14 @@ def library_versions() -> dict[str, str]:
 
 @dataclass(frozen=True, kw_only=True)
 class LinkResult:
-    """The points finished so far, with all that is needed to make them again."""
+    """The points finished so far, with all that is needed to make them again.
+
+    Attributes:
+        config: the link that was run.
+        gamma, gamma_stderr: the scheme's power factor, if it has one.
+        points: one for each SNR that is finished.
+        versions: of txsim and the libraries.
+    """
 
     config: LinkConfig
     gamma: float | None
@@ -67,6 +99,12 @@ class LinkResult:
     @property
     def complete(self) -> bool:
         return len(self.points) == len(self.config.snr_db)
+
+    def to_table(self) -> list[dict[str, Any]]:
+        """A row for each point, with the link's parameters, as `pandas.DataFrame` takes it."""
+        settings = self.config.to_mapping().items()
+        shared = {name: value for name, value in settings if not isinstance(value, list | dict)}
+        return [shared | {"gamma": self.gamma} | asdict(point) for point in self.points]
 
     def to_mapping(self) -> dict[str, Any]:
         return {
@@ -89,11 +127,14 @@ class LinkResult:
                 f"result version {document.get('version')!r} is unknown: upgrade txsim"
             )
         try:
+            # Earlier results state the default bandwidth whether or not it was given.
+            config = LinkConfig.from_mapping({"physical_units": False, **document["config"]})
+            points = (RatePoint(**point) for point in document["points"])
             return cls(
-                config=LinkConfig.from_mapping(document["config"]),
+                config=config,
                 gamma=document["gamma"],
                 gamma_stderr=document["gamma_stderr"],
-                points=tuple(RatePoint(**point) for point in document["points"]),
+                points=tuple(point.at_bandwidth(config.stated_bandwidth_hz) for point in points),
                 versions=document["versions"],
             )
         except (KeyError, TypeError, AttributeError) as error:

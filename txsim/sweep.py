@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import time
 from collections.abc import Generator, Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
@@ -21,6 +22,13 @@ __all__ = ["Sweep", "SweepPoint", "run_points"]
 MAX_POINTS = 10_000
 _DEFAULT_TARGET_STDERR = 0.01
 _TASKS_IN_FLIGHT = 512
+_LABEL = r"[a-z\d](?:[a-z\d_-]*[a-z\d])?"
+_BYTE = r"(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)"
+_ADDRESS = re.compile(
+    rf"(?:(?:tcp|tls|ws|wss|ucx)://)?(?:(?:{_BYTE}\.){{3}}{_BYTE}|\[[\da-f]*:[\da-f:.]+\]"
+    rf"|(?:{_LABEL}\.)*(?!\d+:){_LABEL}):(?P<port>\d{{1,5}})/?",
+    re.IGNORECASE | re.ASCII,
+)
 
 
 @dataclass(frozen=True)
@@ -86,29 +94,62 @@ def run_points(
     timeout_seconds: float = 30.0,
 ) -> Generator[tuple[int, dict[str, Any]], None, None]:
     """Yield each point's index and figures as it finishes. They do not depend on where it ran."""
-    jobs = ((point.index, _job(point.config)) for point in points)
     if scheduler is None:
-        yield from ((index, _measure(*job, threads)) for index, job in jobs)
-    else:
-        yield from _on_cluster(jobs, scheduler, threads or 1, timeout_seconds)
+        return _here(points, threads)
+    check_scheduler(scheduler)
+    jobs = [(point.index, _job(point.config)) for point in points]
+    return _on_cluster(jobs, scheduler, threads or 1, timeout_seconds)
+
+
+def check_scheduler(address: str) -> None:
+    """By reading it: a malformed address must not lead to a connection anywhere."""
+    found = _ADDRESS.fullmatch(address)
+    if not found or not 0 < int(found["port"]) < 65536:
+        raise InputError(f"scheduler is {address!r}: write it as tcp://127.0.0.1:8786")
+
+
+def _here(
+    points: Iterable[SweepPoint], threads: int | None
+) -> Generator[tuple[int, dict[str, Any]], None, None]:
+    link = None
+    for point in points:
+        # Neighbouring points differ in SNR alone, and share the link's training blocks.
+        config = point.config
+        if link is None or not _same_link(link.config, config):
+            link = Link(config, threads)
+        yield point.index, _outcome(link, config.snr_db[0])
+
+
+def _same_link(first: LinkConfig, second: LinkConfig) -> bool:
+    """A subclass may hold more than its fields, so it is the same only as itself."""
+    if "own_parts" in second.to_mapping() and (
+        first.front_end is not second.front_end or first.energy is not second.energy
+    ):
+        return False
+    return (
+        replace(first, snr_db=second.snr_db) == second
+        and first.physical_units == second.physical_units
+    )
 
 
 def _job(config: LinkConfig) -> tuple[str, float]:
     """The link as text, which any worker can read and recognise, and the SNR."""
-    return json.dumps(config.to_mapping() | {"snr_db": None}), config.snr_db[0]
+    if own := (entries := config.to_mapping()).get("own_parts"):
+        raise InputError(f"a cluster cannot be sent {', '.join(own.values())}: run this sweep here")
+    return json.dumps(entries | {"snr_db": None}), config.snr_db[0]
 
 
 @lru_cache(maxsize=2)
 def _link(description: str, threads: int | None) -> Link:
-    """Neighbouring points differ in SNR alone, and share the link's training blocks."""
     return Link(LinkConfig.from_mapping(json.loads(description)), threads)
 
 
 def _measure(description: str, snr_db: float, threads: int | None) -> dict[str, Any]:
-    return {
-        "result": asdict(_link(description, threads).measure(snr_db)),
-        "versions": library_versions(),
-    }
+    return _outcome(_link(description, threads), snr_db)
+
+
+def _outcome(link: Link, snr_db: float) -> dict[str, Any]:
+    return {"result": asdict(link.measure(snr_db)), "versions": library_versions()}
 
 
 def _on_cluster(

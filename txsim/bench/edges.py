@@ -158,7 +158,7 @@ def _pulses(stretch: Stretch, ticks: int | None) -> tuple[Floats, Floats]:
     times = times + _rounding(times, ticks)
     widths = np.diff(times)
     lost = np.zeros(len(widths))
-    for pulse in np.flatnonzero((widths > 0) & (widths < _CLEAR)):
+    for pulse in map(int, np.flatnonzero((widths > 0) & (widths < _CLEAR))):
         # Its neighbours are of the other sign, so it may be looked for up to their middles.
         start = times[pulse] - min(widths[max(pulse - 1, 0)] / 2, HALF_WINDOW)
         stop = times[pulse + 1] + min(widths[min(pulse + 1, len(widths) - 1)] / 2, HALF_WINDOW)

@@ -31,7 +31,7 @@ _GRID_POINTS_PER_BATCH = 1 << 14
 def lowpass(
     waveform: Waveform, response: FrequencyResponse | None = None, *, delay: float = 0.0
 ) -> Floats:
-    """The filter's output at t = 1 − delay, ..., N − delay; shape (blocks, N).
+    """The filter's output for `waveform` at t = 1 − delay, ..., N − delay; shape (blocks, N).
 
     `response` is any further linear filter on the way, such as a reconstruction filter.
 

@@ -18,6 +18,7 @@ __all__ = ["main"]
 # Command NAME is `command` in the module txsim.cli.NAME, imported only when it runs.
 _COMMANDS = {
     "run": "Measure the rate of a simulated link, beside the analytical bound.",
+    "plot": "Draw stored runs and sweeps again.",
     "bound": "Compute a scheme's power factor gamma and its rate bound.",
     "encode": "Write switching times and their filtered samples to a file.",
     "optimize": "Fit the table of a causal encoder.",

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from txsim._parameters import PARAMETERS, overlay
+from txsim.errors import InputError
 
 if TYPE_CHECKING:
     from txsim.config import LinkConfig
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
 _METAVARS = {"count": "N", "name": "NAME", "list": "LIST", "table": "FILE", "": "X", "time": "TIME"}
+
+_OF_ONE_SCHEME = ("guard_time", "table", "firmware_bits")
 
 PATH = click.Path(path_type=Path, readable=False)
 SEED = click.IntRange(0, 2**64 - 1)
@@ -40,7 +43,7 @@ def link_options(*groups: str) -> Callable[[_Command], _Command]:
                 flag, metavar = f"--{name.replace('_', '-')}", _METAVARS.get(kind, kind.upper())
                 form: dict[str, Any] = {"is_flag": True} if kind == "flag" else {"metavar": metavar}
                 command = click.option(flag, default=None, help=text, **form)(command)
-        text = "A TOML file of these parameters; options override it."
+        text = "A TOML file of these parameters, or a run.json; options override it."
         return click.option("--config", type=PATH, help=text)(command)
 
     return decorate
@@ -48,12 +51,71 @@ def link_options(*groups: str) -> Callable[[_Command], _Command]:
 
 def link_parameters(options: Mapping[str, Any]) -> dict[str, Any]:
     """The config file's entries, with the options that were given on top."""
-    from txsim.report.files import read_toml, with_table
+    first, *others = _stored_parameters(options)
+    if others:
+        raise InputError(f"{options['config']} holds several runs: only `txsim run` takes it")
+    return overlay(first, _given_parameters(options))
 
-    path = options.get("config")
-    stored = with_table(read_toml(path), path.parent) if path else {}
-    given = {k: v for k, v in options.items() if k in PARAMETERS and v is not None}
-    return overlay(stored, with_table(given, Path()))
+
+def run_parameters(options: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """As `link_parameters`, for each of the schemes to compare."""
+    stored, given = _stored_parameters(options), _given_parameters(options)
+    if "scheme" in given and _is_result(options):  # what went with the old scheme goes with it
+        stored = [
+            {k: v for k, v in stored[0].items() if k not in ("block_length", *_OF_ONE_SCHEME)}
+        ]
+    runs = []
+    for entries in (overlay(base, given) for base in stored):
+        named = entries.get("scheme", "cyclic")
+        names = named.split(",") if isinstance(named, str) else named
+        if not isinstance(names, list) or len(names) < 2:
+            runs.append(entries)
+            continue
+        names = list(dict.fromkeys(str(name).strip().lower() for name in names))
+        table = entries.get("table")
+        owners: dict[str, list[str | None]] = {
+            "guard_time": ["d"],
+            "table": [getattr(table, "scheme", None)],
+            "firmware_bits": ["memory", "sequential"],
+        }
+        for name in names:
+            others = [
+                key for key, users in owners.items() if name not in users and {*users} & {*names}
+            ]
+            runs.append({k: v for k, v in entries.items() if k not in others} | {"scheme": name})
+    return runs
+
+
+def _is_result(options: Mapping[str, Any]) -> bool:
+    return bool(options.get("config")) and options["config"].suffix.lower() == ".json"
+
+
+def _stored_parameters(options: Mapping[str, Any]) -> list[dict[str, Any]]:
+    from txsim.report.files import read_results, read_toml, with_table
+
+    if (path := options.get("config")) is None:
+        return [{}]
+    if not _is_result(options):
+        return [with_table(read_toml(path), path.parent)]
+    runs = []
+    for result in read_results(path):
+        entries, config = result.config.to_mapping(), result.config
+        if own := entries.get("own_parts"):
+            raise InputError(
+                f"{path} was run with parts of the user's own ({', '.join(own.values())}), which a "
+                "file cannot hold: run it again in Python"
+            )
+        dropped = ("physical_units", *([] if config.stated_bandwidth_hz else ["bandwidth_hz"]))
+        runs.append({k: v for k, v in entries.items() if k not in dropped and v is not None})
+    return runs
+
+
+def _given_parameters(options: Mapping[str, Any]) -> dict[str, Any]:
+    from txsim.report.files import with_table
+
+    return with_table(
+        {k: v for k, v in options.items() if k in PARAMETERS and v is not None}, Path()
+    )
 
 
 def link_config(options: Mapping[str, Any]) -> "LinkConfig":

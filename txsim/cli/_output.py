@@ -39,6 +39,11 @@ def claim_outputs(paths: Iterable[Path | None], no_clobber: bool) -> None:
             note(f"Replaced the existing {', '.join(map(str, replaced))}.")
 
 
+def check_figure_name(path: Path | None) -> None:
+    if path and path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"cannot draw to {path}: end its name in .png, .pdf or .svg")
+
+
 def _identity(path: Path) -> tuple[int, int]:
     status = path.stat()
     return status.st_ino, status.st_mtime_ns

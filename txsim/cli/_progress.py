@@ -11,7 +11,7 @@ _LONG_SECONDS = 5.0  # of signal: a shorter transmission is not announced
 
 
 def plan_text(transmitter: "Transmitter", sink: "Sink") -> str | None:
-    from txsim.report.radios import with_prefix
+    from txsim.report.units import with_prefix
 
     samples = transmitter.total_samples
     if samples is None or samples < _LONG_SECONDS * min(sink.sample_rate_hz, 2.4e6):

@@ -1,22 +1,17 @@
 """The options that transmit, receive and loopback share, and what is built from them."""
 
-import io
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from txsim._files import is_pipe, open_pipe
 from txsim._parameters import read_count
 from txsim._units import parse_quantity
-from txsim.cli._options import PATH, link_options, link_parameters, option_group
-from txsim.cli._output import no_clobber_option, note
-from txsim.errors import InputError
+from txsim.cli._advice import warn_if_given
+from txsim.cli._options import PATH, link_options, option_group
+from txsim.cli._output import no_clobber_option
 
 if TYPE_CHECKING:
-    from txsim.modem import Rate
-    from txsim.streaming import Transmitter
     from txsim.transports import TransportOptions
 
 ADDRESS_HELP = "A file, - or a named pipe, tcp://127.0.0.1:PORT, or soapy:ARGS."
@@ -109,99 +104,30 @@ def transport_options(options: Mapping[str, Any], is_radio: bool = True) -> "Tra
     )
 
 
-def warn_of_unused(address: str, options: Mapping[str, Any]) -> None:
-    from txsim.transports.addresses import is_zeromq, soapy_arguments
+def warn_of_unused(address: str, receiving: bool) -> None:
+    from txsim.transports.addresses import carries_waveform, is_file, is_zeromq, soapy_arguments
 
-    radio = soapy_arguments(address) is not None
-    applies = dict.fromkeys(("gain", "antenna", "channel", "agc", "stream_args"), radio)
-    applies |= {"analog_bandwidth": radio, "skip_bytes": not (radio or is_zeromq(address))}
-    applies |= dict.fromkeys(("pace", "zmq_socket", "zmq_tags", "zmq_key"), is_zeromq(address))
-    applies["iq"] = address.lower().endswith(".wav")
-    applies["channel"] |= "skip_bytes" in options and not is_zeromq(address)
-    for name in (
-        name
-        for name, used in applies.items()
-        if options.get(name) not in (None, False, "0") and not used
-    ):
-        note(f"txsim: warning: --{name.replace('_', '-')} does nothing for {address}")
-
-
-def make_transmitter(options: Mapping[str, Any], snr_db: float | None) -> "Transmitter":
-    from txsim import modem
-    from txsim.config import LinkConfig
-    from txsim.streaming import Transmitter
-    from txsim.transports.protocol import DEFAULT_SAMPLE_RATE_HZ
-
-    # `snr_db` here is the noise to add, not the list of a simulated run.
-    given = link_parameters({**options, "snr_db": None})
-    if options["waveform"] == "image":
-        sample_rate_hz = (
-            transport_options(options, is_radio=False).sample_rate_hz or DEFAULT_SAMPLE_RATE_HZ
-        )
-        per_interval = max(options["samples_per_interval"] or 6, 1)
-        given.setdefault("bandwidth_hz", max(sample_rate_hz / (2 * per_interval), 1.0))
-    config = LinkConfig.from_mapping(given)
-    if config.firmware_bits:
-        raise InputError("firmware_bits applies to `txsim run` only: leave it out")
-    modulator = modem.Modulator(
-        front_end=config.front_end,
-        snr_db=snr_db,
-        seed=config.seed,
-        **{name: options[name] for name in ("waveform", "samples_per_interval", "baseband")},
+    name = address.lower()
+    virtual = name.partition(":")[0] == "virtual"
+    radio, zeromq = soapy_arguments(address) is not None, is_zeromq(address)
+    stored = not (radio or zeromq or virtual)
+    groups = {
+        ("gain", "antenna", "agc", "stream_args", "analog_bandwidth"): radio,
+        ("rx_gain", "rx_antenna", "rx_channel", "rx_sample_rate", "rx_stream_args"): radio,
+        ("pace", "zmq_socket", "zmq_tags", "zmq_key", "zmq_bind", "zmq_wait"): zeromq,
+        ("channel",): radio or (stored and receiving),
+        ("frequency",): radio or (not receiving and ".sigmf" in name),
+        ("timeout",): not stored or (receiving and not is_file(address)),
+        ("sample_format",): not radio,
+        ("skip_bytes",): stored,
+        ("iq",): name.endswith(".wav"),
+        ("waveform", "samples_per_interval", "baseband"): not carries_waveform(address, None),
+    }
+    warn_if_given(
+        {
+            option: f"for {address}"
+            for options, used in groups.items()
+            if not used
+            for option in options
+        }
     )
-    if options["payload"] is None:
-        _refuse(options, ("rate", "design_snr_db", "repair"), "goes with --payload")
-        if config.block_length is None and config.scheme != "optimal":
-            config = LinkConfig.from_mapping({**given, "block_length": 255})
-        frames = 10 if options["frames"] is None else options["frames"]
-        probe = modem.ProbeFrames(
-            config.make_encoder(), config.seed, frames, options["blocks_per_frame"]
-        )
-        return Transmitter(probe, modulator, options["threads"])
-
-    _refuse(options, ("frames", "blocks_per_frame", "block_length"), "is set by the payload")
-    if config.scheme != "cyclic":
-        raise InputError("a payload travels on scheme 'cyclic': leave out --scheme")
-    rate = payload_rate(options, snr_db, config.front_end.distortion)
-    repair = options["repair"] and parse_quantity("repair", options["repair"].rstrip("% "), "")[0]
-    content = modem.PayloadFrames(_read_payload(options["payload"]), rate, repair)
-    return Transmitter(content, modulator, options["threads"])
-
-
-def payload_rate(options: Mapping[str, Any], snr_db: float | None, distortion: float) -> "Rate":
-    """`snr_db` is the noise that will be added, if any."""
-    from txsim.modem import ladder, rate_for_snr, rate_named
-    from txsim.modem.rates import DEFAULT_SNR_DB
-
-    if options["rate"] is not None:
-        _refuse(options, ("design_snr_db",), "and --rate both choose the rate")
-        return rate_named(options["rate"])
-    if options["design_snr_db"] is not None:
-        return rate_for_snr(options["design_snr_db"], distortion)
-    usual = rate_for_snr(DEFAULT_SNR_DB, distortion)
-    try:
-        return usual if snr_db is None else rate_for_snr(min(snr_db, DEFAULT_SNR_DB), distortion)
-    except InputError as error:
-        note(f"txsim: warning: {error}; sending at that rate all the same")
-        return ladder()[0]
-
-
-def _refuse(options: Mapping[str, Any], names: tuple[str, ...], reason: str) -> None:
-    for name in names:
-        if options[name] is not None:
-            raise InputError(f"--{name.replace('_', '-')} {reason}: leave it out")
-
-
-def _read_payload(path: Path) -> bytes:
-    from txsim.modem.payload import MAX_PAYLOAD_BYTES
-
-    try:
-        if is_pipe(path):
-            with io.BufferedReader(open_pipe(path, "rb")) as pipe:
-                return pipe.read(MAX_PAYLOAD_BYTES + 1)
-        if path.stat().st_size > MAX_PAYLOAD_BYTES:
-            raise InputError(f"{path} is over the limit of {MAX_PAYLOAD_BYTES} bytes: split it")
-        with path.open("rb") as file:
-            return file.read(MAX_PAYLOAD_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path} ({error.strerror}): check the path") from error

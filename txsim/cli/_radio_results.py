@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from txsim._files import check_distinct, is_pipe, is_standard_stream
-from txsim.cli._output import claim_outputs, note, status_line
+from txsim.cli._output import check_figure_name, claim_outputs, note, status_line
 from txsim.cli._progress import Countdown
 from txsim.errors import InputError
 
@@ -29,8 +29,7 @@ def claim_results(
     from txsim.transports.sigmf import pair_of
 
     figure, payload = options["figure"], options["payload_out"]
-    if figure and figure.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"cannot draw to {figure}: end its name in .png, .pdf or .svg")
+    check_figure_name(figure)
     if options["record"] and is_pipe(options["record"]):
         raise InputError("a SigMF recording is two files, and cannot go to a pipe: name a file")
     written = [figure, options.get("fit_out"), None if payload and is_pipe(payload) else payload]

@@ -4,6 +4,7 @@ from typing import Any
 import click
 
 from txsim._parameters import read_parameters
+from txsim.cli._advice import advise_on, warn_if_given
 from txsim.cli._options import link_options, link_parameters, threads_option
 from txsim.cli._output import json_option, print_json
 
@@ -18,21 +19,27 @@ def command(threads: int | None, as_json: bool, **options: Any) -> None:
     """Compute a scheme's power factor gamma and its rate bound."""
     from txsim import theory
     from txsim.config import LinkConfig
+    from txsim.encoders import SCHEMES
     from txsim.report.tables import format_estimate, format_table
+    from txsim.report.units import with_prefix
 
     parameters = {"snr_db": "0:40:10", **link_parameters(options)}
     values = read_parameters(parameters)
-    # Theorem 2 reaches far longer blocks than the encoder does, so keep those from the config.
-    by_theorem = values.get("scheme") == "optimal"
-    config = LinkConfig.from_mapping(parameters | ({"block_length": 1} if by_theorem else {}))
+    kind = SCHEMES.get(values.get("scheme", "cyclic"))
+    length = values.get("block_length", kind.default_block_length if kind else 1)
+    entropy = kind.entropy_at(length) if kind else None
+    config = LinkConfig.from_mapping(parameters | ({} if entropy is None else {"block_length": 1}))
     encoder = config.make_encoder()
-    length = values.get("block_length", encoder.default_block_length)
-    if by_theorem:
-        factor = theory.PowerFactor.exact(theory.optimal_entropy(length), length)
+    if entropy is not None:
+        factor = theory.PowerFactor.exact(entropy, length)
     else:
         # A config's `blocks` is sized for a run, and would be far too few here.
         blocks = None if options["blocks"] is None else config.blocks
         factor = theory.power_factor(encoder, blocks=blocks, seed=config.seed, threads=threads)
+    advise_on([config], options)
+    warn_if_given(
+        {} if factor.blocks else dict.fromkeys(("blocks", "seed"), "where gamma is exact")
+    )
     points = [
         {
             "snr_db": snr_db,
@@ -44,6 +51,8 @@ def command(threads: int | None, as_json: bool, **options: Any) -> None:
     ]
     if as_json:
         identity = {"scheme": config.scheme, "block_length": length, "seed": config.seed}
+        for point in points if (bandwidth_hz := config.stated_bandwidth_hz) else ():
+            point["bits_per_second"] = 2 * (bandwidth_hz or 0.0) * point["bound"]
         print_json({**identity, **asdict(factor), "points": points})
         return
     digits, method = (5, f"Monte Carlo, {factor.blocks} blocks") if factor.blocks else (8, "exact")
@@ -53,5 +62,10 @@ def command(threads: int | None, as_json: bool, **options: Any) -> None:
         [f"{snr_db:g}", *map(format_estimate, rates)]
         for snr_db, *rates in (point.values() for point in points)
     ]
-    click.echo(format_table(["SNR dB", "lower bound", "upper bound", "Shannon"], rows))
+    header = ["SNR dB", "lower bound", "upper bound", "Shannon"]
+    if bandwidth_hz := config.stated_bandwidth_hz:
+        header.append("lower bound, as a bit rate")
+        for row, point in zip(rows, points, strict=True):
+            row.append(with_prefix(2 * bandwidth_hz * point["bound"], "bit/s", 4))
+    click.echo(format_table(header, rows))
     click.echo("\nRates in bits per Nyquist sample.")

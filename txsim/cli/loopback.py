@@ -1,4 +1,3 @@
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -6,13 +5,12 @@ import click
 
 from txsim._checks import check_number
 from txsim._parameters import read_decibel_list
-from txsim.cli import _radio, _radio_results
+from txsim.cli import _radio, _radio_results, _signal
 from txsim.cli._options import threads_option
 from txsim.cli._output import json_option, note, report
 from txsim.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from txsim.streaming import Transmitter
     from txsim.transports import RadioSettings
 
 _VIRTUAL_SNR_DB = 30.0
@@ -51,12 +49,15 @@ def command(device: str, min_rate: float | None, as_json: bool, **options: Any) 
         check_number("min_rate", min_rate, 0.0, 1000.0)
     if options["payload_out"] and not options["payload"]:
         raise InputError("--payload-out needs a file to carry: give --payload")
-    transmitters = _transmitters(options, snrs)
+    _signal.settle_sample_rate(options)
+    transmitters = _signal.make_transmitters(options, snrs)
     settings = _radio.transport_options(options | {"agc": False})
     receiving = {name: options[f"rx_{name}"] for name in _RECEIVERS_OWN}
     receive_settings = _radio.transport_options(options | receiving)
     records = _record_names(options["record"], snrs)
     _radio_results.claim_results(options, records, read=[options["payload"]])
+    if virtual:
+        _radio.warn_of_unused(device, receiving=False)
     table = getattr(getattr(transmitters[0].content, "encoder", None), "table", None)
 
     def announce(radios: tuple["RadioSettings", ...]) -> None:
@@ -104,20 +105,6 @@ def command(device: str, min_rate: float | None, as_json: bool, **options: Any) 
             faults.append(f"the rate is {rate:.3f} bits per sample, below --min-rate {min_rate:g}")
     if faults:
         raise RunError("; ".join(dict.fromkeys(faults)))
-
-
-def _transmitters(options: dict[str, Any], snrs: tuple[float | None, ...]) -> list["Transmitter"]:
-    """One for each SNR. A file is read once, and goes at the rate that suits each."""
-    from txsim.modem import PayloadFrames
-
-    first, transmitters = _radio.make_transmitter(options, None), []
-    for snr_db in snrs:
-        content, modulator = first.content, replace(first.modulator, snr_db=snr_db)
-        if isinstance(content, PayloadFrames):
-            rate = _radio.payload_rate(options, snr_db, modulator.front_end.distortion)
-            content = replace(content, rate=rate)
-        transmitters.append(replace(first, content=content, modulator=modulator))
-    return transmitters
 
 
 def _record_names(record: Path | None, snrs: tuple[float | None, ...]) -> list[Path | None]:

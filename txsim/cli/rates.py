@@ -7,6 +7,7 @@ import click
 from txsim._checks import check_number
 from txsim._files import write_json
 from txsim._parameters import read_decibel_list
+from txsim.cli._advice import warn_if_given
 from txsim.cli._options import PATH, SEED, threads_option
 from txsim.cli._output import (
     claim_outputs,
@@ -38,7 +39,7 @@ def command(
     measure: str | None, snr_db: str | None, out: Path, no_clobber: bool, as_json: bool, **run: Any
 ) -> None:
     """List the modem's rates, or measure their frame and bit error rates."""
-    from txsim.channel.awgn import MAX_SNR_DB, MIN_SNR_DB
+    from txsim.channel.noise import MAX_SNR_DB, MIN_SNR_DB
     from txsim.modem import ladder, measure_error_rates, rate_named
     from txsim.report import modem_report
 
@@ -47,6 +48,9 @@ def command(
     if measure is None:
         if snr_db is not None:
             raise InputError("--snr-db goes with --measure: name a rate, as in --measure r6")
+        warn_if_given(
+            dict.fromkeys(("target_errors", "max_frames", "seed", "out"), "without --measure")
+        )
         print_json(document) if as_json else click.echo(modem_report.ladder_table())
         return
 

@@ -5,6 +5,7 @@ import click
 
 from txsim._parameters import read_decibel_list
 from txsim.cli import _hardware, _radio, _radio_results
+from txsim.cli._advice import warn_if_given
 from txsim.cli._options import PATH, SEED, threads_option
 from txsim.cli._output import json_option, note, report
 from txsim.errors import InputError, RunError
@@ -50,7 +51,8 @@ def command(origin: str, table: Path | None, as_json: bool, **options: Any) -> N
         options["payload_out"],
     )
     _radio_results.claim_results(options, [options["record"]], read=[table, *files_of(origin)])
-    _radio.warn_of_unused(origin, options)
+    _radio.warn_of_unused(origin, receiving=True)
+    warn_if_given({} if options["snr_db"] else {"seed": "without --snr-db"})
 
     def get_ready() -> None:
         note("Preparing to receive; the first time, this takes up to a minute.")

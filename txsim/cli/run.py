@@ -1,18 +1,22 @@
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from txsim.cli._options import PATH, link_config, link_options, threads_option
+from txsim.cli._advice import advise_on
+from txsim.cli._options import PATH, link_options, run_parameters, threads_option
 from txsim.cli._output import (
     claim_outputs,
     json_option,
     no_clobber_option,
     note,
-    print_json,
     progress_bar,
+    report,
     warn_of_missed_targets,
 )
+
+if TYPE_CHECKING:
+    from txsim.results import LinkResult
 
 
 @click.command("run")
@@ -27,33 +31,45 @@ def command(
 ) -> None:
     """Measure the rate of a simulated link, beside the analytical bound.
 
+    --scheme takes a list, as in cyclic,memory,nrz, and --config takes a run.json to repeat it.
     Times are in Nyquist intervals unless they carry a unit. Ctrl-C keeps the finished points.
     """
+    from txsim._files import write_json
+    from txsim.config import LinkConfig
     from txsim.link import Link
-    from txsim.report.files import write_result
-    from txsim.report.tables import link_table
+    from txsim.report.files import results_mapping
 
-    link = Link(link_config(options), threads)
+    parameters = run_parameters(options)
+    links = [Link(LinkConfig.from_mapping(entries), threads) for entries in parameters]
+    advise_on([link.config for link in links], options)
     paths = [out / "run.json"] + ([] if no_figure else [out / "run.png"])
     claim_outputs(paths, no_clobber)
 
-    result = None
+    results: list[LinkResult] = []
     try:
         with progress_bar() as show:
-            for finished in link.run(show):
-                write_result(paths[0], finished)
-                result = finished
+            for index, link in enumerate(links):
+                name = f"{link.config.scheme}: " * (len(links) > 1)
+                for result in link.run(lambda label, done: show(name + label, done)):  # noqa: B023
+                    write_json(paths[0], results_mapping([*results[:index], result], len(links)))
+                    results[index:] = [result]
     finally:
-        if result is not None:
-            if as_json:
-                print_json(result.to_mapping())
-            else:
-                click.echo(link_table(result))
-            if not no_figure:
-                from txsim.report.link_figure import link_figure
-                from txsim.report.style import save_figure
+        if results:
+            _report(results, len(links), paths, as_json)
 
-                save_figure(link_figure(result), paths[1])
-            warn_of_missed_targets((p.mi_stderr, link.config.target_stderr) for p in result.points)
-            kept = "" if result.complete else f" with the {len(result.points)} finished points"
-            note(f"Wrote {' and '.join(map(str, paths))}{kept}.")
+
+def _report(results: list["LinkResult"], planned: int, paths: list[Path], as_json: bool) -> None:
+    from txsim.report.files import results_mapping
+    from txsim.report.tables import link_table
+
+    document = results_mapping(results, planned)
+    report(document if as_json else "\n\n\n".join(map(link_table, results)))
+    for path in paths[1:]:
+        from txsim.report.link_figure import link_figure
+        from txsim.report.style import save_figure
+
+        save_figure(link_figure(*results), path)
+    points = [(point.mi_stderr, r.config.target_stderr) for r in results for point in r.points]
+    warn_of_missed_targets(points)
+    kept = "" if document["complete"] else f" with the {len(points)} finished points"
+    note(f"Wrote {' and '.join(map(str, paths))}{kept}.")

@@ -4,6 +4,7 @@ from pathlib import Path
 import click
 
 from txsim._checks import check_number
+from txsim.cli._advice import advise_on, warn_if_given
 from txsim.cli._options import PATH, threads_option
 from txsim.cli._output import json_option, note, print_json, progress_bar, warn_of_missed_targets
 
@@ -37,12 +38,21 @@ def command(
     from txsim.report.sweep_figure import sweep_figure
     from txsim.report.sweep_store import OUTPUTS, SweepStore
     from txsim.report.tables import sweep_table
-    from txsim.sweep import run_points
+    from txsim.sweep import check_scheduler, run_points
 
     check_number("timeout", timeout, 0.1, 1e6)
+    if scheduler is not None:
+        check_scheduler(scheduler)
+    warn_if_given({} if scheduler else {"timeout": "without a --scheduler"})
     x_name = x_name and x_name.lower().replace("-", "_")
     store = SweepStore(file, out or Path("txsim-out") / file.stem, x_name)
     total = len(store.sweep.points)
+    firsts = [
+        p.config
+        for p in store.sweep.points
+        if p.config.snr_db == store.sweep.points[0].config.snr_db
+    ]
+    advise_on(firsts, {}, store.parameters)
     if store.finished:
         note(f"Resuming: {len(store.finished)} of {total} points are done.")
 

@@ -6,8 +6,8 @@ import click
 
 from txsim._files import check_distinct, check_room, is_standard_stream
 from txsim._units import parse_quantity
-from txsim.cli import _radio
-from txsim.cli._options import link_config, link_parameters, threads_option
+from txsim.cli import _radio, _signal
+from txsim.cli._options import threads_option
 from txsim.cli._output import (
     claim_outputs,
     json_option,
@@ -60,8 +60,10 @@ def command(target: str, stream: str, snr_db: str | None, as_json: bool, **optio
     )
 
     noise_db = None if snr_db is None else parse_quantity("snr_db", snr_db, "dB")[0]
-    bandwidth_hz = _settle_file_defaults(target, options)
-    transmitter = _radio.make_transmitter(options, noise_db)
+    drives = carries_waveform(target, options["sample_format"])
+    _settle_file_defaults(target, drives, options)
+    ticks_only = stream == "edges" or (drives and target.lower().endswith(".bits"))
+    [transmitter] = _signal.make_transmitters(options, (noise_db,), ticks_only)
     if is_file(target) and not transmitter.content.frames:
         raise InputError("a file cannot take frames without end: give --frames a count")
     check_distinct(options["payload"], *files_of(target))
@@ -70,11 +72,10 @@ def command(target: str, stream: str, snr_db: str | None, as_json: bool, **optio
     if stream == "edges" and not is_zeromq(target):
         raise InputError("switching times go to ZeroMQ only: for a file use `txsim encode`")
 
-    drives = carries_waveform(target, options["sample_format"])
-    _radio.warn_of_unused(target, options)
+    _radio.warn_of_unused(target, receiving=False)
     claim_outputs(files_of(target), options["no_clobber"])
     settings = _radio.transport_options(options, soapy_arguments(target) is not None)
-    sink = open_sink(target, replace(settings, bandwidth_hz=bandwidth_hz))
+    sink = open_sink(target, replace(settings, bandwidth_hz=_signal.stated_bandwidth_hz(options)))
     said = _warn(sink.warnings)
     try:
         with sink, status_line() as show:
@@ -97,36 +98,18 @@ def command(target: str, stream: str, snr_db: str | None, as_json: bool, **optio
     _report(transmitter, sink, said, as_json, is_standard_stream(Path(target)))
 
 
-def _settle_file_defaults(target: str, options: dict[str, Any]) -> float | None:
-    """Fill in what a sound file or a switching waveform needs. Returns W, if it was given."""
-    from txsim.transports.addresses import carries_waveform
+def _settle_file_defaults(target: str, drives: bool, options: dict[str, Any]) -> None:
+    """Fill in what a sound file or a switching waveform needs."""
     from txsim.transports.wav_sink import AUDIO_RATE_HZ
 
-    given = link_parameters({**options, "snr_db": None}).get("bandwidth_hz")
-    bandwidth_hz = None if given is None else parse_quantity("bandwidth_hz", given, "Hz")[0]
-    if carries_waveform(target, options["sample_format"]):
-        if options["sample_rate"] is not None:
-            raise InputError(f"{target} has the DAC's clock: give --clock-hz, not --sample-rate")
-        if (
-            not (options["payload"] or target.lower().endswith(".bits"))
-            and options["frames"] is None
-        ):
-            options["frames"] = 1
-    elif target.lower().endswith(".wav"):
-        per_interval = options["samples_per_interval"] or 6
-        if options["waveform"] == "binary":
-            per_interval = link_config({**options, "snr_db": None}).front_end.oversampling or 1
-        needed_hz = bandwidth_hz and 2 * bandwidth_hz * per_interval
-        stated_hz = _radio.transport_options(options, is_radio=False).sample_rate_hz
-        if needed_hz and stated_hz and abs(needed_hz / stated_hz - 1) > 1e-9:
-            raise InputError(
-                f"that bandwidth takes {needed_hz:g} samples a second, not {stated_hz:g}: "
-                "leave out one of --bandwidth-hz and --sample-rate"
-            )
-        options["sample_rate"] = (
-            stated_hz or needed_hz or (None if options["iq"] else AUDIO_RATE_HZ)
-        )
-    return bandwidth_hz
+    if not drives:
+        _signal.settle_sample_rate(options)
+        if target.lower().endswith(".wav") and not options["iq"]:
+            options["sample_rate"] = options["sample_rate"] or AUDIO_RATE_HZ
+    elif options["sample_rate"] is not None:
+        raise InputError(f"{target} has the DAC's clock: give --clock-hz, not --sample-rate")
+    elif options["frames"] is None and not (options["payload"] or target.lower().endswith(".bits")):
+        options["frames"] = 1
 
 
 def _warn(warnings: list[str]) -> int:
@@ -139,7 +122,7 @@ def _report(
     transmitter: "Transmitter", sink: "Sink", warnings_said: int, as_json: bool, aside: bool
 ) -> None:
     from txsim.modem import PayloadFrames
-    from txsim.report.radios import with_prefix
+    from txsim.report.units import with_prefix
     from txsim.transports.exports import WaveformSink
 
     _warn(sink.warnings[warnings_said:])

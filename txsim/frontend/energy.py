@@ -16,9 +16,17 @@ class EnergyModel:
     With x the output as a fraction of the rail, the supply delivers V²·|x|/(R + r): the load's
     power, the conduction loss in r, and the drop across a switch that is only partly on. Each
     edge also costs 2·C·V² for the switch node and `gate_joules` for the driver.
+
+    Args:
+        bandwidth_hz: W. One Nyquist interval lasts 1/(2W).
+        supply_volts: V, of each rail.
+        load_ohms: R.
+        on_resistance_ohms: r, of a closed switch.
+        switch_farads: C, of the switch node.
+        gate_joules: the driver's energy for each edge.
     """
 
-    bandwidth_hz: float = 5e6  # W: one Nyquist interval lasts 1/(2W)
+    bandwidth_hz: float = 5e6
     supply_volts: float = 5.0
     load_ohms: float = 50.0
     on_resistance_ohms: float = 1.0

@@ -24,25 +24,41 @@ class FrontEndOutput(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class FrontEnd:
-    """Every setting of the hardware, in Nyquist intervals. Each stage's class explains its own.
+    """Every setting of the hardware, with times in Nyquist intervals.
+
+    Args:
+        oversampling: the DAC's ticks in an interval; None for a DAC with no clock.
+        jitter: the RMS error of each edge's time.
+        rise_time: of a full swing up.
+        fall_time: of a full swing down.
+        edge_delay: how much later rising edges come than falling ones.
+        edge_correction: how much earlier the transmitter sends rising edges, before the DAC.
+        dead_time: for which both switches are off at each edge.
+        min_pulse: the driver ignores shorter pulses; by default the dead time.
+        supply_ripple: the ripple's peak, as a fraction of the supply.
+        ripple_frequency: in cycles per interval.
+        supply_droop: the fraction of the supply that each swing takes.
+        droop_time: the time constant of its recovery.
+        filter_order: of a Butterworth filter after the amplifier; 0 for none.
+        filter_cutoff: its 3 dB point, in cycles per interval.
 
     >>> FrontEnd.ideal().oversampling is None
     True
     """
 
-    oversampling: int | None = 64  # None: the DAC has no clock
+    oversampling: int | None = 64
     jitter: float = 0.0
     rise_time: float = 0.01
     fall_time: float = 0.01
-    edge_delay: float = 0.0  # how much later rising edges come than falling ones
-    edge_correction: float = 0.0  # how much earlier the transmitter sends them, before the DAC
+    edge_delay: float = 0.0
+    edge_correction: float = 0.0
     dead_time: float = 0.0
     min_pulse: float | None = None
     supply_ripple: float = 0.0
     ripple_frequency: float = Supply.ripple_frequency
     supply_droop: float = 0.0
     droop_time: float = Supply.droop_time
-    filter_order: int = 0  # 0: no reconstruction filter
+    filter_order: int = 0
     filter_cutoff: float = 0.5
 
     def __post_init__(self) -> None:

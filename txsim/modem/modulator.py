@@ -11,7 +11,7 @@ import numpy as np
 from txsim._arrays import Floats, Samples
 from txsim._checks import check_choice, check_count, check_number
 from txsim._jit import kernel
-from txsim.channel.awgn import MAX_SNR_DB, MIN_SNR_DB
+from txsim.channel.noise import MAX_SNR_DB, MIN_SNR_DB
 from txsim.channel.resampling import Taps, windowed_sinc
 from txsim.errors import InputError
 from txsim.frontend import FrontEnd
@@ -38,14 +38,22 @@ class Modulator:
 
     `waveform` "image" sends the band-limited image of the modelled DAC and PA. "binary" sends
     the DAC's ±1 stream itself, one sample per tick, so the radio takes the PA's place.
+
+    Args:
+        front_end: the modelled hardware.
+        waveform: "image" or "binary".
+        samples_per_interval: 4, 6 (the default) or 8 for the image; a sample per tick if binary.
+        baseband: no carrier, and the real waveform on I alone.
+        snr_db: add noise that sets this SNR.
+        seed: of the noise and the jitter.
     """
 
     front_end: FrontEnd = field(default_factory=FrontEnd)
     waveform: str = "image"
-    samples_per_interval: int | None = None  # None: 6 for the image, a sample per tick if binary
-    baseband: bool = False  # no carrier: the real waveform on I alone
-    snr_db: float | None = None  # add noise that sets this SNR
-    seed: int = 0  # of the noise and the jitter
+    samples_per_interval: int | None = None
+    baseband: bool = False
+    snr_db: float | None = None
+    seed: int = 0
 
     def __post_init__(self) -> None:
         check_choice("waveform", self.waveform, ("image", "binary"))

@@ -22,6 +22,7 @@ from txsim.waveform import Waveform
 MAX_PAYLOAD_BYTES = 1 << 28  # both ends hold the file in memory
 WORDS_PER_FRAME = 4
 DEFAULT_REPAIR_PERCENT = 5.0
+_ENOUGH_REPAIR = 0.03  # thirty times the share of words that fail at the narrower margin
 _GROUP_WORDS = 2000  # of the file, in one erasure code: making a repair word then keeps up
 
 
@@ -76,6 +77,20 @@ class PayloadFrames:
             )
         if self.repair_percent is not None:
             check_number("repair", self.repair_percent, 0.0, 100.0)
+
+    @classmethod
+    def for_snr(
+        cls,
+        data: bytes,
+        snr_db: float,
+        distortion: float = 0.0,
+        repair_percent: float | None = None,
+    ) -> "PayloadFrames":
+        """At the fastest rate that works there. Repair spares a part of the margin."""
+        bold = cls(data, rate_for_snr(snr_db, distortion, repaired=True), repair_percent)
+        if WORDS_PER_FRAME * bold.repair_frames >= _ENOUGH_REPAIR * bold._layout.data_words:
+            return bold
+        return cls(data, rate_for_snr(snr_db, distortion), repair_percent)
 
     @property
     def frames(self) -> int:

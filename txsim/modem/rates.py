@@ -15,6 +15,7 @@ DIMENSIONS = BLOCK_LENGTH * BLOCKS
 DEFAULT_SNR_DB = 25.0
 
 _LIFTING, _COLUMNS = 248, 132  # two code bits for each dimension
+_FLOOR_MARGIN_DB, _REPAIRED_MARGIN_DB = 1.5, 0.7
 _CHECK_BYTES = 5  # the scrambling's number, and a CRC-32
 
 
@@ -38,7 +39,7 @@ class Rate:
     @property
     def design_snr_db(self) -> float:
         """The threshold and a margin, which is wider where shaped bytes make an error floor."""
-        return self.threshold_db + (1.5 if self.shaped_bytes else 0.5)
+        return self.threshold_db + (_FLOOR_MARGIN_DB if self.shaped_bytes else 0.5)
 
     @property
     def period(self) -> float:
@@ -76,15 +77,22 @@ def rate_named(name: str) -> Rate:
     return rates[key]
 
 
-def rate_for_snr(snr_db: float = DEFAULT_SNR_DB, distortion: float = 0.0) -> Rate:
+def rate_for_snr(
+    snr_db: float = DEFAULT_SNR_DB, distortion: float = 0.0, *, repaired: bool = False
+) -> Rate:
     """The fastest rate that decodes with a margin, given the transmitter's own distortion power.
+
+    If `repaired`, repair words make up for the odd failure, and a narrower margin will do.
 
     >>> rate_for_snr(20.0).bits_per_sample < rate_for_snr(30.0).bits_per_sample
     True
     """
     check_number("design_snr_db", snr_db, -100.0, 200.0)
     effective_db = -10 * math.log10(10 ** (-snr_db / 10) + distortion)
-    usable = [rate for rate in ladder() if rate.design_snr_db <= effective_db]
+    spared_db = _FLOOR_MARGIN_DB - _REPAIRED_MARGIN_DB if repaired else 0.0
+    usable = [
+        r for r in ladder() if r.design_snr_db - spared_db * bool(r.shaped_bytes) <= effective_db
+    ]
     if not usable:
         raise InputError(
             f"no rate decodes at {effective_db:.1f} dB, counting the transmitter's distortion: "

@@ -19,13 +19,20 @@ class ChannelModel:
 
     Distortion that the model cannot follow counts as noise. Rates scored with it on other
     blocks are lower bounds however wrong it is.
+
+    Attributes:
+        gains: complex, for each frequency.
+        offset: a constant added to every received sample.
+        noise_variances: for each frequency, after equalising, on the scale of one sample.
+        signal_mean: of each sent sample.
+        signal_variances: for each frequency.
     """
 
-    gains: Complexes  # per frequency
-    offset: float  # a constant added to every received sample
-    noise_variances: Floats  # per frequency, after equalising, on the scale of one sample
-    signal_mean: Floats  # per sample
-    signal_variances: Floats  # per frequency
+    gains: Complexes
+    offset: float
+    noise_variances: Floats
+    signal_mean: Floats
+    signal_variances: Floats
 
     @classmethod
     def fit(cls, sent: Floats, received: Floats) -> "ChannelModel":

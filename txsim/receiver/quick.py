@@ -9,8 +9,9 @@ from txsim.receiver.channel_model import ChannelModel, gaussian_log_density, to_
 def quick_bound(model: ChannelModel, sent: Floats, received: Floats, log_volume: Floats) -> Floats:
     """Terms, one per block, whose mean is h(Z) + E ln q(Z|Y) ≤ I, in bits per sample.
 
-    q is Gaussian about the per-frequency linear MMSE estimate. `sent` holds the ideal samples
-    and `log_volume` is `Encoder.log_volume`; `model` must have been fitted on other blocks.
+    q is Gaussian about the per-frequency linear MMSE estimate. `sent` holds the ideal samples,
+    `received` those that came, and `log_volume` is `Encoder.log_volume`. `model` must have been
+    fitted on other blocks.
     """
     length = model.block_length
     shrink = model.signal_variances / (model.signal_variances + model.noise_variances)

@@ -1,7 +1,22 @@
 """Results as files, tables and figures."""
 
-from txsim.report.files import read_config, read_result, read_table, write_result, write_table
+from txsim.report.files import (
+    read_config,
+    read_result,
+    read_results,
+    read_table,
+    write_result,
+    write_table,
+)
 from txsim.report.tables import link_table
 
 # The figure modules are imported by name: matplotlib is too slow to load for every command.
-__all__ = ["link_table", "read_config", "read_result", "read_table", "write_result", "write_table"]
+__all__ = [
+    "link_table",
+    "read_config",
+    "read_result",
+    "read_results",
+    "read_table",
+    "write_result",
+    "write_table",
+]

@@ -2,7 +2,7 @@
 
 import json
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from txsim.results import LinkResult
 
 CONFIG_VERSION = 1
 _BLOCKS_VERSION = 1
+_RUNS = "txsim-runs"
 _MAX_RESULT_BYTES = 1 << 24
 
 
@@ -41,7 +42,36 @@ def write_table(path: Path | str, table: Table, fit: Mapping[str, object] | None
 
 
 def read_result(path: Path | str) -> LinkResult:
-    return LinkResult.from_mapping(read_json(Path(path), _MAX_RESULT_BYTES))
+    if len(results := read_results(path)) > 1:
+        raise InputError(f"{path} holds {len(results)} runs: read it with read_results")
+    return results[0]
+
+
+def results_mapping(results: Sequence[LinkResult], planned: int) -> dict[str, Any]:
+    """A run's file. One that was to compare several schemes holds a run for each."""
+    if planned == 1:
+        return results[0].to_mapping()
+    complete = len(results) == planned and all(result.complete for result in results)
+    runs = [result.to_mapping() for result in results]
+    return {"format": _RUNS, "version": 1, "complete": complete, "runs": runs}
+
+
+def read_results(path: Path | str) -> list[LinkResult]:
+    """Every run in a run.json, which holds several after `run --scheme A,B`."""
+    return results_of(read_json(Path(path), _MAX_RESULT_BYTES), Path(path))
+
+
+def results_of(document: Any, path: Path) -> list[LinkResult]:
+    try:
+        if not isinstance(document, dict) or document.get("format") != _RUNS:
+            return [LinkResult.from_mapping(document)]
+        if document.get("version") != 1:
+            raise InputError(f"version {document.get('version')!r} is unknown: upgrade txsim")
+        if not isinstance(runs := document.get("runs"), list) or not runs:
+            raise InputError("it holds no run: run it again")
+        return [LinkResult.from_mapping(run) for run in runs]
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
 
 
 def write_result(path: Path | str, result: LinkResult) -> None:

@@ -7,6 +7,7 @@ from txsim._files import write_text
 from txsim.bench import Diagnosis
 from txsim.report.files import CONFIG_VERSION
 from txsim.report.tables import format_estimate, format_table
+from txsim.report.units import with_prefix
 from txsim.streaming import Reception
 
 _FITTED = ("rise_time", "fall_time", "edge_delay", "min_pulse", "jitter")
@@ -27,7 +28,9 @@ def diagnosis_text(diagnosis: Diagnosis) -> str:
 
     def time(intervals: float) -> str:
         seconds = (
-            f" ({_seconds_text(intervals * d.interval_seconds)})" if d.interval_seconds else ""
+            f" ({with_prefix(intervals * d.interval_seconds, 's', 3)})"
+            if d.interval_seconds
+            else ""
         )
         return f"{intervals:.4f} interval{seconds}"
 
@@ -82,13 +85,3 @@ def write_fit(path: Path, diagnosis: Diagnosis, origin: str) -> None:
             f"filter_cutoff = {model.filter_cutoff:.4f}",
         ]
     write_text(path, "\n".join(lines) + "\n")
-
-
-def _seconds_text(seconds: float) -> str:
-    scales = ((1.0, "s"), (1e-3, "ms"), (1e-6, "us"), (1e-9, "ns"))
-    scale, unit = next((entry for entry in scales if abs(seconds) >= entry[0]), (1e-12, "ps"))
-    return (
-        f"{seconds / scale:.3g} {unit}"
-        if abs(seconds) < 999 * scale
-        else f"{seconds / scale:.0f} {unit}"
-    )

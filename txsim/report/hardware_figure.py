@@ -8,6 +8,7 @@ from txsim.bench import Diagnosis
 from txsim.bench.edges import OFFSETS
 from txsim.report import style
 from txsim.report.link_figure import draw_bounds
+from txsim.report.units import prefix_for
 from txsim.streaming import Reception
 
 _COST_LABELS = {"all": "all but\nthe clock", "lost_pulses": "lost\npulses"}
@@ -41,9 +42,8 @@ def _draw_edges(axes: Axes, diagnosis: Diagnosis) -> None:
     d, edges = diagnosis, diagnosis.edges
     scale, unit = 1.0, "Nyquist intervals"
     if d.interval_seconds:
-        scales = ((1e-2, 1e3, "ms"), (1e-5, 1e6, "µs"), (1e-8, 1e9, "ns"))
-        per_second, unit = next((s[1:] for s in scales if d.interval_seconds >= s[0]), (1e12, "ps"))
-        scale = d.interval_seconds * per_second
+        size, prefix = prefix_for(d.interval_seconds / 10)
+        scale, unit = d.interval_seconds / size, f"{prefix}s".replace("u", "µ")
     half_swing = (d.low - d.high if d.inverted else d.high - d.low) / 2
     for name, shapes, colour in (
         ("rising", edges.rising, style.BLUE),

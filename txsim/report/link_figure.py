@@ -1,6 +1,7 @@
 """The figure of a run: rate against SNR, the waveform, and its spectrum."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,10 +9,12 @@ from matplotlib.figure import Figure
 
 from txsim._arrays import Floats
 from txsim.channel import lowpass
+from txsim.errors import InputError
 from txsim.frontend import ReconstructionFilter
 from txsim.link import Link
 from txsim.report import style
-from txsim.report.tables import describe_link
+from txsim.report.tables import describe_link, distinguishing_labels
+from txsim.report.units import prefix_for
 from txsim.results import LinkResult, RatePoint
 from txsim.theory import PRIOR_BEST_GAMMA, UPPER_GAMMA, rate_bound
 from txsim.waveform import Waveform
@@ -19,19 +22,43 @@ from txsim.waveform import Waveform
 _SHOWN_INTERVALS, _SPECTRUM_SAMPLES = 24, 4096
 
 
-def link_figure(result: LinkResult) -> Figure:
-    link, variant = Link(result.config), result.points[-1].variant
-    waveform = link.example_waveform(
-        max(1, _SPECTRUM_SAMPLES // result.config.samples_per_block), variant
-    )
+def link_figure(*results: LinkResult) -> Figure:
+    """Several results, or one whose waveform cannot be made again, get the rates alone."""
+    if len(results) > 1 or results[0].config.own_parts:
+        figure = style.new_figure(9, 6)
+        draw_comparison(figure.subplots(), results)
+        return figure
     figure = style.new_figure(12, 6)
     axes = figure.subplot_mosaic("RW\nRS")
-    draw_bounds(axes["R"], [point.snr_db for point in result.points], result.gamma)
-    draw_rates(axes["R"], result.points)
-    style.finish(axes["R"], describe_link(result), "SNR (dB)", style.RATE_LABEL, "upper left")
-    _draw_waveform(axes["W"], link.example_waveform(1, variant), result.config.front_end.response)
-    _draw_spectrum(axes["S"], waveform, result.config.front_end.oversampling)
+    draw_comparison(axes["R"], results)
+    draw_waveform(axes["W"], results[0])
+    draw_spectrum(axes["S"], results[0])
     return figure
+
+
+def draw_comparison(
+    axes: Axes, results: Sequence[LinkResult], labels: Sequence[str] | None = None
+) -> None:
+    if not results or not all(result.points for result in results):
+        raise InputError("there is no measured point to draw: give a result")
+    if labels is not None and len(labels) != len(results):
+        raise InputError(
+            f"there are {len(labels)} labels for {len(results)} results: give one each"
+        )
+    snrs_db = [point.snr_db for result in results for point in result.points]
+    if len(results) == 1 and labels is None:
+        draw_bounds(axes, snrs_db, results[0].gamma)
+        _draw_ends(axes, results[0].points)
+        title = describe_link(results[0])
+    else:
+        draw_bounds(axes, snrs_db, None)
+        for index, (result, label) in enumerate(
+            zip(results, labels or distinguishing_labels(results), strict=True)
+        ):
+            _draw_curve(axes, result, label, index)
+        title = "Achieved rates (lower bounds, ±1 standard error)"
+    style.finish(axes, title, "SNR (dB)", style.RATE_LABEL, "upper left")
+    style.add_bit_rate_axis(axes, {result.config.stated_bandwidth_hz for result in results})
 
 
 def draw_bounds(axes: Axes, snrs_db: Sequence[float], gamma: float | None) -> None:
@@ -48,7 +75,7 @@ def draw_bounds(axes: Axes, snrs_db: Sequence[float], gamma: float | None) -> No
             axes.plot(grid, rate_bound(factor, grid), line, color=colour, lw=1.2, label=text)
 
 
-def draw_rates(axes: Axes, points: Sequence[RatePoint]) -> None:
+def _draw_ends(axes: Axes, points: Sequence[RatePoint]) -> None:
     snrs = [point.snr_db for point in points]
     uppers = [point.mi_upper for point in points if point.mi_upper is not None]
     if uppers:
@@ -60,29 +87,70 @@ def draw_rates(axes: Axes, points: Sequence[RatePoint]) -> None:
     axes.errorbar(snrs, lowers, errors, fmt="o", ms=4.5, color=style.BLUE, label=label)
 
 
-def _draw_waveform(axes: Axes, waveform: Waveform, response: ReconstructionFilter | None) -> None:
+def _draw_curve(axes: Axes, result: LinkResult, label: str, index: int) -> None:
+    points = sorted(result.points, key=lambda point: point.snr_db)
+    snrs, rates, errors = zip(*((p.snr_db, p.mi_lower, p.mi_stderr) for p in points), strict=True)
+    colour, marker = style.COLOURS[index % len(style.COLOURS)], "os^vD"[index % 5]
+    # Estimators differ in how tight they are, so each curve names its own.
+    label += f" ({', '.join(dict.fromkeys(point.estimator for point in points))})"
+    axes.errorbar(snrs, rates, errors, fmt=f"{marker}-", ms=4, lw=1.1, color=colour, label=label)
+
+
+@dataclass(frozen=True)
+class _Shown:
+    waveform: Waveform
+    response: ReconstructionFilter | None = None
+    ticks: int | None = None
+    bandwidth_hz: float | None = None
+
+    @classmethod
+    def of(cls, source: LinkResult | Waveform, samples: int) -> "_Shown":
+        if isinstance(source, Waveform):
+            return cls(source)
+        config, front_end = source.config, source.config.front_end
+        blocks = max(1, samples // config.samples_per_block)
+        waveform = Link(config).example_waveform(blocks, source.points[-1].variant)
+        return cls(waveform, front_end.response, front_end.oversampling, config.stated_bandwidth_hz)
+
+
+def draw_waveform(axes: Axes, source: LinkResult | Waveform) -> None:
+    shown = _Shown.of(source, 1)
+    waveform, scale, unit = shown.waveform, 1.0, "Nyquist intervals"
+    if shown.bandwidth_hz:
+        size, prefix = prefix_for(_SHOWN_INTERVALS / (2 * shown.bandwidth_hz))
+        scale, unit = 1 / (2 * shown.bandwidth_hz * size), f"{prefix}s".replace("u", "µ")
     corners, levels = waveform.corners()
-    axes.plot(corners[0], levels[0], color=style.GREY, lw=0.9, label="amplifier output")
+    axes.plot(scale * corners[0], levels[0], color=style.GREY, lw=0.9, label="amplifier output")
     delays = 1 - np.arange(1, 17) / 16
-    smooth = np.stack([lowpass(waveform, response, delay=delay)[0] for delay in delays], axis=1)
+    smooth = np.stack(
+        [lowpass(waveform, shown.response, delay=delay)[0] for delay in delays], axis=1
+    )
     instants = np.arange(1.0, waveform.block_length + 1)
     times = (instants[:, None] - delays).ravel()
-    axes.plot(times, smooth.ravel(), color=style.BLUE, label="filtered")
-    axes.plot(instants, smooth[:, -1], "o", ms=4, color=style.VERMILION, label="Nyquist samples")
-    axes.set(xlim=(0, min(waveform.block_length + 1, _SHOWN_INTERVALS)), ylim=(-1.7, 2.2))
-    style.finish(axes, "Waveform", "time (Nyquist intervals)", "level", None)
+    axes.plot(scale * times, smooth.ravel(), color=style.BLUE, label="filtered")
+    axes.plot(
+        scale * instants, smooth[:, -1], "o", ms=4, color=style.VERMILION, label="Nyquist samples"
+    )
+    axes.set(xlim=(0, scale * min(waveform.block_length + 1, _SHOWN_INTERVALS)), ylim=(-1.7, 2.2))
+    style.finish(axes, "Waveform", f"time ({unit})", "level", None)
     axes.legend(loc="upper center", ncols=3, fontsize=8.5, frameon=False)
 
 
-def _draw_spectrum(axes: Axes, waveform: Waveform, clock: int | None) -> None:
+def draw_spectrum(axes: Axes, source: LinkResult | Waveform) -> None:
+    shown = _Shown.of(source, _SPECTRUM_SAMPLES)
+    clock, scale, unit = shown.ticks, 1.0, "cycles per Nyquist interval"
+    if shown.bandwidth_hz:
+        size, prefix = prefix_for(6 * shown.bandwidth_hz)
+        scale, unit = 2 * shown.bandwidth_hz / size, f"{prefix}Hz"
     # Any grid but the clock's own would fold sigma-delta's shaped noise into the band.
     ticks = clock * -(-256 // clock) if clock and clock <= 1024 else 256
-    frequencies, densities = _power_spectrum(waveform, ticks)
-    axes.axvspan(0, 0.5, color=style.SKY, alpha=0.2, lw=0, label="band that the channel keeps")
-    axes.plot(frequencies, 10 * np.log10(densities + 1e-12), color=style.BLUE, lw=1.2)
-    axes.set_xlim(0, 3)
-    x_label = "frequency (cycles per Nyquist interval)"
-    style.finish(axes, "Spectrum at the amplifier", x_label, "two-sided density (dB)")
+    frequencies, densities = _power_spectrum(shown.waveform, ticks)
+    axes.axvspan(
+        0, scale / 2, color=style.SKY, alpha=0.2, lw=0, label="band that the channel keeps"
+    )
+    axes.plot(scale * frequencies, 10 * np.log10(densities + 1e-12), color=style.BLUE, lw=1.2)
+    axes.set_xlim(0, 3 * scale)
+    style.finish(axes, "Spectrum at the amplifier", f"frequency ({unit})", "two-sided density (dB)")
 
 
 def _power_spectrum(waveform: Waveform, ticks: int) -> tuple[Floats, Floats]:

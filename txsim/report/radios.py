@@ -1,18 +1,8 @@
 """Radios in words: what one offers, and what it was set to."""
 
+from txsim.report.units import with_prefix
 from txsim.transports import RadioSettings
 from txsim.transports.soapy.offers import Offer, Spans
-
-
-def with_prefix(value: float, unit: str, digits: int = 7) -> str:
-    """Like 2.4 MHz.
-
-    >>> with_prefix(433.92e6, "Hz"), with_prefix(1_270_000_000, "B", 2)
-    ('433.92 MHz', '1.3 GB')
-    """
-    scales = ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k"))
-    scale, prefix = next((entry for entry in scales if abs(value) >= entry[0]), (1.0, ""))
-    return f"{float(f'{value / scale:.{digits}g}'):.{max(digits, 4)}g} {prefix}{unit}"
 
 
 def settings_text(settings: RadioSettings) -> str:

@@ -4,8 +4,8 @@ from itertools import count
 from pathlib import Path
 
 from txsim._files import atomic_path, is_pipe, open_pipe, write_all
-from txsim.report.radios import with_prefix
 from txsim.report.tables import format_estimate
+from txsim.report.units import with_prefix
 from txsim.streaming import PayloadReport, Reception
 
 _RANGES_NAMED = 20
@@ -43,7 +43,9 @@ def reception_text(reception: Reception) -> str:
     if r.bound is not None and not noiseless:
         rows["bound"] = f"{r.bound:.3f} bits per sample at that SNR"
     if r.net_rate is not None:
-        speed = f" ({r.net_bits_per_second / 1e3:.0f} kbit/s)" if r.net_bits_per_second else ""
+        speed = (
+            f" ({with_prefix(r.net_bits_per_second, 'bit/s', 4)})" if r.net_bits_per_second else ""
+        )
         rows["net"] = f"{format_estimate(r.net_rate, r.net_rate_stderr)} after overheads{speed}"
     return "\n".join(f"{name:<10}{text}" for name, text in rows.items())
 

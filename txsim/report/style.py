@@ -3,10 +3,12 @@
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from txsim._files import atomic_path
+from txsim.report.units import prefix_for
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
@@ -32,6 +34,15 @@ def finish(
     if legend and axes.get_legend_handles_labels()[0]:
         for text in axes.legend(loc=legend, fontsize=8.5, framealpha=0.9).get_texts():
             text.set_parse_math(False)
+
+
+def add_bit_rate_axis(axes: Axes, bandwidths_hz: set[float | None]) -> None:
+    """A second scale for rates in bits per sample, if all that is drawn has one stated W."""
+    if len(bandwidths_hz) == 1 and (bandwidth_hz := next(iter(bandwidths_hz))):
+        size, prefix = prefix_for(2 * bandwidth_hz)
+        scale = 2 * bandwidth_hz / size
+        functions = (lambda rate: np.asarray(rate) * scale, lambda rate: np.asarray(rate) / scale)
+        axes.secondary_yaxis("right", functions=functions).set_ylabel(f"{prefix}bit/s")
 
 
 def save_figure(figure: Figure, path: Path) -> None:

@@ -18,15 +18,18 @@ _LOGARITHMIC = ("oversampling", "block_length")
 
 def sweep_figure(points: Sequence[Point], x_name: str | None = None) -> Figure:
     figure = style.new_figure(9, 6)
-    _draw_curves(figure.subplots(), points, x_name or _longest_axis(points))
+    draw_sweep(figure.subplots(), points, x_name)
     return figure
 
 
-def _draw_curves(axes: Axes, points: Sequence[Point], x_name: str) -> None:
-    varied = [name for name in points[0]["coordinates"] if len(_values(points, name)) > 1]
+def draw_sweep(axes: Axes, points: Sequence[Point], x_name: str | None = None) -> None:
+    x_name = x_name or _longest_axis(points)
+    keys = dict.fromkeys(name for point in points for name in point["coordinates"])
+    varied = [name for name in keys if len(_values(points, name)) > 1 and name != x_name]
     curves: dict[str, list[Point]] = defaultdict(list)
     for point in points:
-        parts = [_label(name, point["coordinates"][name]) for name in varied if name != x_name]
+        place = point["coordinates"]
+        parts = [_label(name, place[name]) for name in varied if name in place]
         curves[", ".join(parts) or "achieved"].append(point)
     # Values with units, or names, are placed evenly in the order given.
     numeric = all(isinstance(point["coordinates"][x_name], int | float) for point in points)
@@ -56,14 +59,23 @@ def _draw_curves(axes: Axes, points: Sequence[Point], x_name: str) -> None:
     if len(curves) > _MOST_CURVES:
         title += f"\nThe first {_MOST_CURVES} of {len(curves)} curves; results.csv has them all"
     style.finish(axes, title, x_name, style.RATE_LABEL)
+    stated = (
+        point.get("bits_per_second") is not None and point["config"]["bandwidth_hz"]
+        for point in points
+    )
+    style.add_bit_rate_axis(axes, {bandwidth_hz or None for bandwidth_hz in stated})
 
 
 def _label(name: str, value: object) -> str:
-    return str(value) if name == "scheme" else f"{name} = {value}"
+    return str(value) if name in ("scheme", "result") else f"{name} = {value}"
 
 
 def _values(points: Sequence[Point], name: str) -> list[str]:
-    return list(dict.fromkeys(str(point["coordinates"][name]) for point in points))
+    return list(
+        dict.fromkeys(
+            str(point["coordinates"][name]) for point in points if name in point["coordinates"]
+        )
+    )
 
 
 def _longest_axis(points: Sequence[Point]) -> str:

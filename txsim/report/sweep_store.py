@@ -2,6 +2,7 @@
 
 import csv
 import io
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ class SweepStore:
 
     def __init__(self, config_path: Path, folder: Path, x_name: str | None = None) -> None:
         self.folder = folder
-        parameters = read_toml(config_path)
+        self.parameters = parameters = read_toml(config_path)
         named = parameters.get("table", [])
         tables = {
             name: read_table(config_path.parent / name).to_mapping()
@@ -53,7 +54,11 @@ class SweepStore:
             {
                 "index": point.index,
                 "coordinates": point.coordinates,
-                **self.finished[point.index]["result"],
+                **asdict(
+                    RatePoint(**self.finished[point.index]["result"]).at_bandwidth(
+                        point.config.stated_bandwidth_hz
+                    )
+                ),
                 "config": point.config.to_mapping(),
                 "versions": self.finished[point.index]["versions"],
             }

@@ -1,9 +1,14 @@
 """Plain-text tables, which read the same on a terminal, in a pipe and in a log."""
 
+import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from txsim._parameters import PARAMETERS
+from txsim.report.units import prefix_for, with_prefix
 from txsim.results import LinkResult
+
+_NOT_IN_LABELS = ("snr_db", "signalling", "ideal_dac", "physical_units", "estimator")
 
 
 def format_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 0) -> str:
@@ -27,9 +32,35 @@ def format_estimate(value: float | None, stderr: float | None = None, digits: in
 
 def describe_link(result: LinkResult) -> str:
     config, ticks = result.config, result.config.front_end.oversampling
+    own, bandwidth_hz = config.to_mapping().get("own_parts", {}), config.stated_bandwidth_hz
     dac = "ideal DAC" if ticks is None else f"DAC at {ticks} ticks per interval"
-    firmware = f", {config.firmware_bits}-bit firmware" if config.firmware_bits else ""
-    return f"{config.scheme}, N = {config.samples_per_block}, {dac}{firmware}"
+    dac += f" ({with_prefix(2 * bandwidth_hz * ticks, 'Hz')})" if ticks and bandwidth_hz else ""
+    parts = [own.pop("signalling", f"{config.scheme}, N = {config.samples_per_block}")]
+    parts += [f"W = {with_prefix(bandwidth_hz, 'Hz')}"] if bandwidth_hz else []
+    parts += [] if "front_end" in own else [dac]
+    parts += [f"{config.firmware_bits}-bit firmware"] if config.firmware_bits else []
+    return ", ".join(parts + [f"{role.replace('_', ' ')} {name}" for role, name in own.items()])
+
+
+def distinguishing_labels(results: Sequence[LinkResult]) -> list[str]:
+    """Each result's scheme, and the parameters in which it differs from others of that scheme."""
+    configs = [result.config.to_mapping() for result in results]
+    for config in configs:
+        config |= config.pop("own_parts", {})
+        config["oversampling"] = config["oversampling"] or "ideal"
+        config["table"] = config["table"] and f"{zlib.crc32(repr(config['table']).encode()):08x}"
+    labels = []
+    for config in configs:
+        peers = [other for other in configs if other["scheme"] == config["scheme"]]
+        names = [
+            name
+            for name in config
+            if name not in _NOT_IN_LABELS
+            and any(other.get(name) != config[name] for other in peers)
+        ]
+        parts = [f"{name} = {config[name]}" for name in names]
+        labels.append(", ".join([config.get("signalling", config["scheme"]), *parts]))
+    return labels
 
 
 def link_table(result: LinkResult) -> str:
@@ -47,7 +78,8 @@ def link_table(result: LinkResult) -> str:
         ]
         for point in result.points
     ]
-    table = format_table(["SNR dB", "achieved (lower)", "upper", "bound", "gap dB"], rows)
+    header = ["SNR dB", "achieved (lower)", "upper", "bound", "gap dB"]
+    table = format_table(*_with_bit_rates(header, rows, [vars(point) for point in result.points]))
     last = result.points[-1]
     switched = format_estimate(last.edges_per_sample, last.edges_per_sample_stderr, 5)
     lost = (last.cancelled_edges_per_sample, last.cancelled_edges_per_sample_stderr)
@@ -59,6 +91,8 @@ def link_table(result: LinkResult) -> str:
     if last.energy_per_bit_joules and last.energy_per_bit_joules_stderr:
         nanojoules = (1e9 * last.energy_per_bit_joules, 1e9 * last.energy_per_bit_joules_stderr)
         lines[-1] += f" Energy per bit at {last.snr_db:g} dB: {format_estimate(*nanojoules)} nJ."
+    if bandwidth_hz := result.config.stated_bandwidth_hz:
+        lines.append(_times_text(result.config.front_end, 0.5 / bandwidth_hz))
     if last.variant:
         lines.append(f"Best input at {last.snr_db:g} dB: {last.variant}.")
     return "\n\n".join([title, table, "\n".join(lines)])
@@ -74,4 +108,30 @@ def sweep_table(points: Sequence[Mapping[str, Any]]) -> str:
         ]
         for point in points
     ]
-    return format_table([*points[0]["coordinates"], "achieved (lower)", "upper", "bound"], rows)
+    header = [*points[0]["coordinates"], "achieved (lower)", "upper", "bound"]
+    return format_table(*_with_bit_rates(header, rows, points))
+
+
+def _with_bit_rates(
+    header: list[str], rows: list[list[str]], points: Sequence[Mapping[str, Any]]
+) -> tuple[list[str], list[list[str]]]:
+    rates = [(point["bits_per_second"], point["bits_per_second_stderr"]) for point in points]
+    if any(rate is None for rate, _ in rates):
+        return header, rows
+    size, prefix = prefix_for(max(1.0, *(abs(rate) for rate, _ in rates)))
+    cells = [format_estimate(rate / size, stderr / size) for rate, stderr in rates]
+    return [*header, f"{prefix}bit/s"], [
+        [*row, cell] for row, cell in zip(rows, cells, strict=True)
+    ]
+
+
+def _times_text(front_end: object, interval_seconds: float) -> str:
+    names = (name for name, parameter in PARAMETERS.items() if parameter.kind == "time")
+    times = {name: getattr(front_end, name, None) for name in names}
+    times["droop_time"] = getattr(front_end, "supply_droop", 0) and times["droop_time"]
+    parts = [
+        f"{name.replace('_', ' ')} {with_prefix(time * interval_seconds, 's', 4)}"
+        for name, time in times.items()
+        if time
+    ]
+    return "; ".join([f"An interval is {with_prefix(interval_seconds, 's', 4)}", *parts]) + "."

@@ -13,7 +13,7 @@ from txsim._arrays import Floats
 from txsim._checks import check_count, check_number
 from txsim._parameters import MAX_SNR_POINTS
 from txsim._statistics import RunningMean
-from txsim.channel.awgn import MAX_SNR_DB, MIN_SNR_DB
+from txsim.channel.noise import MAX_SNR_DB, MIN_SNR_DB
 from txsim.modem import ProbeFrames
 from txsim.randomness import MAX_SEED, Stream, generator
 from txsim.receiver.equaliser import Equalised

@@ -13,7 +13,7 @@ import numpy as np
 from txsim._arrays import Floats, Samples
 from txsim._interrupts import uninterrupted
 from txsim._parallel import map_in_order, thread_count
-from txsim.channel.awgn import MAX_SNR_DB
+from txsim.channel.noise import MAX_SNR_DB
 from txsim.errors import InputError
 from txsim.modem import Modulator
 from txsim.modem.demodulator import LOOKAHEAD_SAMPLES

@@ -20,26 +20,49 @@ _POLL_SECONDS = 0.1
 
 @dataclass(frozen=True, kw_only=True)
 class TransportOptions:
-    """Settings for one end of a stream. Each transport reads the ones that concern it."""
+    """Settings for one end of a stream. Each transport reads the ones that concern it.
+
+    Args:
+        sample_rate_hz: None: 2.4 MS/s, or what a file says.
+        timeout_seconds: the longest wait for a peer or a device.
+        sample_format: None: as the file's header or name says.
+        signal: the name or number of a capture's column or channel.
+        bandwidth_hz: W, for files that hold the switching waveform.
+        iq: write I and Q to a WAV file, in place of one real channel.
+        skip_bytes: of a header that txsim does not know.
+        zmq_socket: push, pub or rep to send; pull, sub or req to receive.
+        zmq_key: the topic of pub and sub.
+        zmq_bind: None: the sender binds and the receiver connects.
+        zmq_tags: send GNU Radio's tag header; it is always accepted.
+        zmq_wait: whether pub waits for its first subscriber.
+        pace: send to ZeroMQ no faster than the sample rate.
+        frequency_hz: a radio's tuning.
+        gain_db: None: the lowest to transmit, a middling one to receive.
+        agc: let a receiving radio set its own gain.
+        analog_bandwidth_hz: None: about the sample rate.
+        stream_arguments: for SoapySDR's setupStream, as KEY=VALUE,....
+        antenna: a radio's port.
+        channel: a radio's channel.
+    """
 
     sample_rate_hz: float | None = None
-    timeout_seconds: float = 20.0  # the longest wait for a peer or a device
-    sample_format: str | None = None  # None: as the file's header or name says
-    signal: str | None = None  # the name or number of a capture's column or channel
-    bandwidth_hz: float | None = None  # W, for files that hold the switching waveform
-    iq: bool = False  # write I and Q to a WAV file, in place of one real channel
-    skip_bytes: int = 0  # of a header that txsim does not know
-    zmq_socket: str | None = None  # push, pub or rep to send; pull, sub or req to receive
-    zmq_key: str | None = None  # the topic of pub and sub
-    zmq_bind: bool | None = None  # None: the sender binds and the receiver connects
-    zmq_tags: bool = False  # send GNU Radio's tag header; it is always accepted
-    zmq_wait: bool = True  # whether pub waits for its first subscriber
-    pace: bool = False  # send to ZeroMQ no faster than the sample rate
+    timeout_seconds: float = 20.0
+    sample_format: str | None = None
+    signal: str | None = None
+    bandwidth_hz: float | None = None
+    iq: bool = False
+    skip_bytes: int = 0
+    zmq_socket: str | None = None
+    zmq_key: str | None = None
+    zmq_bind: bool | None = None
+    zmq_tags: bool = False
+    zmq_wait: bool = True
+    pace: bool = False
     frequency_hz: float | None = None
-    gain_db: float | None = None  # None: the lowest to transmit, a middling one to receive
-    agc: bool = False  # let a receiving radio set its own gain
-    analog_bandwidth_hz: float | None = None  # None: about the sample rate
-    stream_arguments: str | None = None  # for SoapySDR's setupStream, as KEY=VALUE,...
+    gain_db: float | None = None
+    agc: bool = False
+    analog_bandwidth_hz: float | None = None
+    stream_arguments: str | None = None
     antenna: str | None = None
     channel: int = 0
 

@@ -1,0 +1,84 @@
+"""Warnings about options that do nothing, or that probably mean something else."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+from click.core import ParameterSource
+
+from txsim._parameters import PARAMETERS
+from txsim._units import parse_quantity
+from txsim.cli._options import link_parameters
+from txsim.cli._output import note
+
+if TYPE_CHECKING:
+    from txsim.config import LinkConfig
+
+_SECONDS_BELOW = 1e-5  # no hardware's time is so small a part of an interval
+
+
+def was_given(name: str) -> bool:
+    return click.get_current_context().get_parameter_source(name) is ParameterSource.COMMANDLINE
+
+
+def warn_if_given(reasons: Mapping[str, str]) -> None:
+    """`reasons` says, for the name of each option, why it does nothing."""
+    for option in click.get_current_context().command.params:
+        if option.name in reasons and was_given(option.name):
+            flag = "/".join(option.opts + option.secondary_opts)
+            note(f"txsim: warning: {flag} does nothing {reasons[option.name]}")
+
+
+def advise_on(
+    configs: Sequence["LinkConfig"],
+    options: Mapping[str, Any],
+    entries: Mapping[str, Any] | None = None,
+    unused: Mapping[str, str] | None = None,
+) -> None:
+    """`entries` are the parameters as they were written, if not in `options` and its config file.
+
+    `unused` are further parameters that this command does not use, with the reason.
+    """
+    from txsim.config import LinkConfig
+
+    stored = options.get("config") is not None and options["config"].suffix.lower() == ".json"
+    if entries is None:
+        entries = link_parameters(
+            {**options, "snr_db": None} | ({"config": None} if stored else {})
+        )
+    for name, value in entries.items():
+        for item in value if isinstance(value, list) else [value]:
+            _warn_of_bare_seconds(name, item)
+    idle, defaults = [_idle_parameters(config) for config in configs], LinkConfig().to_mapping()
+    reasons = {name: why for name, why in idle[0].items() if all(name in other for other in idle)}
+    for name, reason in (reasons | dict(unused or {})).items():
+        if options.get(name) is not None:
+            note(f"txsim: warning: --{name.replace('_', '-')} does nothing {reason}")
+        elif entries.get(name) not in (None, defaults[name]):
+            note(f"txsim: warning: {name} does nothing {reason}")
+
+
+def _warn_of_bare_seconds(name: str, value: object) -> None:
+    if name in PARAMETERS and PARAMETERS[name].kind == "time" and value is not None:
+        time, has_unit = parse_quantity(name, value, "s")
+        if not has_unit and 0 < abs(time) < _SECONDS_BELOW:
+            note(
+                f"txsim: warning: {name} is {time:g} Nyquist intervals, which is next to nothing: "
+                f"for seconds write {time:g}s, and give bandwidth_hz"
+            )
+
+
+def _idle_parameters(config: "LinkConfig") -> dict[str, str]:
+    from txsim.config import BASELINES
+    from txsim.receiver.bracket import why_no_bracket
+
+    front_end = config.front_end
+    quick = config.estimator == "quick" or config.scheme in BASELINES
+    no_bracket = quick or why_no_bracket(config.make_encoder()) is not None
+    cases = {
+        "filter_cutoff": (not front_end.filter_order, "without a filter_order"),
+        "droop_time": (not front_end.supply_droop, "without a supply_droop"),
+        "ripple_frequency": (not front_end.supply_ripple, "without a supply_ripple"),
+        "effort": (no_bracket, "here: it is the bracket's, and this run takes the quick bound"),
+    }
+    return {name: reason for name, (is_idle, reason) in cases.items() if is_idle}

@@ -1,0 +1,142 @@
+"""What transmit and loopback send, from their options."""
+
+import io
+from collections.abc import Mapping, MutableMapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from txsim._checks import check_number
+from txsim._files import is_pipe, open_pipe
+from txsim._units import parse_quantity
+from txsim.cli._advice import advise_on
+from txsim.cli._options import link_parameters
+from txsim.cli._output import note
+from txsim.errors import InputError
+
+if TYPE_CHECKING:
+    from txsim.modem import PayloadFrames
+    from txsim.streaming import Transmitter
+
+_AMPLIFIER = ("jitter", "rise_time", "fall_time", "edge_delay", "dead_time", "min_pulse")
+_SUPPLY = ("supply_ripple", "ripple_frequency", "supply_droop", "droop_time")
+_RADIO_BLOCK_LENGTH = 255
+
+
+def stated_bandwidth_hz(options: Mapping[str, Any]) -> float | None:
+    given = _parameters(options).get("bandwidth_hz")
+    return None if given is None else parse_quantity("bandwidth_hz", given, "Hz")[0]
+
+
+def settle_sample_rate(options: MutableMapping[str, Any]) -> None:
+    """A bandwidth sets the sample rate, and the two must not disagree."""
+    from txsim.config import LinkConfig
+
+    if (bandwidth_hz := stated_bandwidth_hz(options)) is None:
+        return
+    per_interval = options["samples_per_interval"] or 6
+    ticks = LinkConfig.from_mapping(_parameters(options)).front_end.oversampling
+    needed_hz = 2 * bandwidth_hz * (ticks or 1 if options["waveform"] == "binary" else per_interval)
+    if options["sample_rate"] is not None:
+        stated_hz = parse_quantity("sample_rate", options["sample_rate"], "Hz")[0]
+        if not abs(stated_hz / needed_hz - 1) < 1e-6:
+            raise InputError(
+                f"a bandwidth of {bandwidth_hz:g} Hz takes {needed_hz:g} samples a second, not "
+                f"{stated_hz:g}: leave out one of --bandwidth-hz and --sample-rate"
+            )
+    options["sample_rate"] = needed_hz
+
+
+def make_transmitters(
+    options: Mapping[str, Any], snrs_db: tuple[float | None, ...], ticks_only: bool = False
+) -> list["Transmitter"]:
+    """One for each SNR of added noise. `ticks_only` says that no amplifier will be modelled."""
+    from txsim.config import LinkConfig
+    from txsim.modem import Modulator, ProbeFrames
+    from txsim.streaming import Transmitter
+    from txsim.transports.protocol import DEFAULT_SAMPLE_RATE_HZ
+
+    given = _parameters(options)
+    if options["waveform"] == "image":
+        rate_hz = parse_quantity(
+            "sample_rate", options["sample_rate"] or DEFAULT_SAMPLE_RATE_HZ, "Hz"
+        )[0]
+        per_interval = max(options["samples_per_interval"] or 6, 1)
+        check_number("sample_rate", rate_hz, 1.0, 1e11)
+        given.setdefault("bandwidth_hz", max(rate_hz / (2 * per_interval), 1.0))
+    config = LinkConfig.from_mapping(given)
+    if config.firmware_bits:
+        raise InputError("firmware_bits applies to `txsim run` only: leave it out")
+    form = {name: options[name] for name in ("waveform", "samples_per_interval", "baseband")}
+    modulators = [
+        Modulator(front_end=config.front_end, snr_db=snr_db, seed=config.seed, **form)
+        for snr_db in snrs_db
+    ]
+    if options["payload"] is None:
+        _refuse(options, ("rate", "design_snr_db", "repair"), "goes with --payload")
+        if config.block_length is None and config.make_encoder().cost == 1:
+            config = LinkConfig.from_mapping({**given, "block_length": _RADIO_BLOCK_LENGTH})
+        frames = 10 if options["frames"] is None else options["frames"]
+        probe = ProbeFrames(config.make_encoder(), config.seed, frames, options["blocks_per_frame"])
+        contents: list[Any] = [probe] * len(snrs_db)
+    else:
+        _refuse(options, ("frames", "blocks_per_frame", "block_length"), "is set by the payload")
+        if config.scheme != "cyclic":
+            raise InputError("a payload travels on scheme 'cyclic': leave out --scheme")
+        data, distortion = _read_payload(options["payload"]), config.front_end.distortion
+        contents = [_payload(data, options, snr_db, distortion) for snr_db in snrs_db]
+    unmodelled = (*_AMPLIFIER, *_SUPPLY) if ticks_only or options["waveform"] == "binary" else ()
+    advise_on(
+        [config], options, unused=dict.fromkeys(unmodelled, "where only the DAC's ticks are sent")
+    )
+    return [
+        Transmitter(*pair, options["threads"]) for pair in zip(contents, modulators, strict=True)
+    ]
+
+
+def _parameters(options: Mapping[str, Any]) -> dict[str, Any]:
+    # `snr_db` here is the noise to add, not the list of a simulated run.
+    return link_parameters({**options, "snr_db": None})
+
+
+def _payload(
+    data: bytes, options: Mapping[str, Any], snr_db: float | None, distortion: float
+) -> "PayloadFrames":
+    from txsim.modem import PayloadFrames, ladder, rate_named
+    from txsim.modem.rates import DEFAULT_SNR_DB
+
+    repair = None
+    if options["repair"] is not None:
+        repair = parse_quantity("repair", options["repair"].rstrip("% "), "")[0]
+    if options["rate"] is not None:
+        _refuse(options, ("design_snr_db",), "and --rate both choose the rate")
+        return PayloadFrames(data, rate_named(options["rate"]), repair)
+    design_db = DEFAULT_SNR_DB if options["design_snr_db"] is None else options["design_snr_db"]
+    content = PayloadFrames.for_snr(data, design_db, distortion, repair)
+    if snr_db is None or options["design_snr_db"] is not None or snr_db >= design_db:
+        return content
+    try:
+        return PayloadFrames.for_snr(data, snr_db, distortion, repair)
+    except InputError as error:
+        note(f"txsim: warning: {error}; sending at that rate all the same")
+        return PayloadFrames(data, ladder()[0], repair)
+
+
+def _refuse(options: Mapping[str, Any], names: tuple[str, ...], reason: str) -> None:
+    for name in names:
+        if options[name] is not None:
+            raise InputError(f"--{name.replace('_', '-')} {reason}: leave it out")
+
+
+def _read_payload(path: Path) -> bytes:
+    from txsim.modem.payload import MAX_PAYLOAD_BYTES
+
+    try:
+        if is_pipe(path):
+            with io.BufferedReader(open_pipe(path, "rb")) as pipe:
+                return pipe.read(MAX_PAYLOAD_BYTES + 1)
+        if path.stat().st_size > MAX_PAYLOAD_BYTES:
+            raise InputError(f"{path} is over the limit of {MAX_PAYLOAD_BYTES} bytes: split it")
+        with path.open("rb") as file:
+            return file.read(MAX_PAYLOAD_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path} ({error.strerror}): check the path") from error

@@ -1,0 +1,73 @@
+"""Sends seeded blocks through a link's parts, and checks what a user's own parts give back."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from txsim._arrays import Floats
+from txsim.channel import Received, lowpass
+from txsim.channel.ideal_filter import FrequencyResponse
+from txsim.errors import InputError
+from txsim.frontend import FrontEndOutput
+from txsim.link.parts import Amplifier, Blocks, Channel, Rates, Scorer, Sent, Signalling
+from txsim.randomness import Stream, generator, uniform_blocks
+from txsim.waveform import Waveform
+
+
+class Transmitted(NamedTuple):
+    sent: Sent
+    driven: FrontEndOutput
+    filtered: Floats
+
+
+@dataclass(frozen=True)
+class Chain:
+    signalling: Signalling
+    front_end: Amplifier
+    channel: Channel
+    seed: int
+
+    @property
+    def response(self) -> FrequencyResponse | None:
+        return getattr(self.front_end, "response", None)
+
+    def transmit(self, stream: Stream, first: int, count: int) -> Transmitted:
+        length = self.signalling.block_length
+        uniforms = uniform_blocks(self.seed, count, length, first_block=first, stream=stream)
+        sent, waveform = self.signalling.send(uniforms)
+        driven = self.front_end(waveform, generator(self.seed, Stream.FRONT_END, stream, first))
+        if isinstance(driven, Waveform):
+            edges = driven.edge_counts.astype(np.float64)
+            driven = FrontEndOutput(driven, edges, np.maximum(waveform.edge_counts - edges, 0.0))
+        if not isinstance(driven, FrontEndOutput):
+            raise InputError(f"the front end returned {type(driven).__name__}: return a Waveform")
+        filtered = lowpass(driven.waveform, self.response)
+        return Transmitted(sent, driven, _checked("the front end", filtered, uniforms.shape))
+
+    def receive(self, sent: Sent, filtered: Floats, snr_db: float, *position: int) -> Blocks:
+        # A copy, because training blocks serve every SNR and a channel may work in place.
+        output = self.channel(
+            filtered.copy(), snr_db, generator(self.seed, Stream.NOISE, *position)
+        )
+        samples, log_density = output if isinstance(output, Received) else (output, None)
+        return Blocks(
+            self.signalling, *sent, _checked("the channel", samples, filtered.shape), log_density
+        )
+
+
+def score(scorer: Scorer, blocks: Blocks, rng: np.random.Generator) -> Rates:
+    rates = scorer(blocks, rng)
+    rates = rates if isinstance(rates, Rates) else Rates(rates)
+    return rates._replace(lower=_checked("the estimator", rates.lower, blocks.sent.shape[:1]))
+
+
+def _checked(part: str, given: object, shape: tuple[int, ...]) -> Floats:
+    values = np.asarray(given)
+    if values.shape != shape or values.dtype.kind not in "fiu":
+        raise InputError(
+            f"{part} gave {values.dtype} of shape {values.shape}: give reals of shape {shape}"
+        )
+    if not np.isfinite(values).all():
+        raise InputError(f"{part} gave NaN or infinity: give finite numbers")
+    return values.astype(np.float64, copy=False)

@@ -1,0 +1,86 @@
+"""The estimators that ship. docs/estimators.md says what each one bounds."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from txsim.errors import InputError
+from txsim.link.parts import Blocks, Estimator, Rates, Scorer, Signalling
+from txsim.link.signalling import encoder_of
+from txsim.receiver import Bracket, ChannelModel
+from txsim.receiver.bracket import why_no_bracket
+
+_TRIAL_BLOCKS = 8
+
+
+@dataclass(frozen=True)
+class QuickEstimator:
+    """The quick lower bound: one FFT a block, and tight at high SNR only."""
+
+    def __call__(self, training: Blocks) -> Scorer:
+        model = ChannelModel.fit(training.sent, training.received)
+        return lambda blocks, rng: Rates(blocks.quick_rates(model), name="quick")
+
+
+@dataclass(frozen=True)
+class BracketEstimator:
+    """Monte Carlo bounds from both sides. Twice the `effort` gives about half the width."""
+
+    effort: float = 1.0
+
+    def __call__(self, training: Blocks) -> Scorer:
+        if (encoder := encoder_of(training.signalling)) is None:
+            raise InputError("only an encoder's blocks have a bracket: use the quick estimator")
+        bracket = Bracket(encoder, ChannelModel.fit(training.sent, training.received), self.effort)
+
+        def score(blocks: Blocks, rng: np.random.Generator) -> Rates:
+            ends = bracket(blocks.message, blocks.received, rng, blocks.noise_log_density)
+            return Rates(*ends, name="bracket")
+
+        return score
+
+
+@dataclass(frozen=True)
+class AutoEstimator:
+    """The bracket, with `effort`, where there is one; else the quick bound.
+
+    Annealing takes the noise as white. Where it is not, a few training blocks settle whether the
+    quick bound makes the better lower end.
+    """
+
+    effort: float = 1.0
+
+    def __call__(self, training: Blocks) -> Scorer:
+        if not has_bracket(training.signalling):
+            return QuickEstimator()(training)
+        encoder, bracket = encoder_of(training.signalling), BracketEstimator(self.effort)(training)
+        model = ChannelModel.fit(training.sent, training.received)
+        if (encoder and encoder.cyclic) or np.ptp(model.noise_variances) == 0:
+            return bracket
+        parts = {
+            name: getattr(training, name)[:_TRIAL_BLOCKS]
+            for name in ("message", "sent", "received")
+        }
+        trial = replace(training, noise_log_density=None, **parts)
+        if np.mean(bracket(trial, np.random.default_rng(0))[0]) >= trial.quick_rates(model).mean():
+            return bracket
+        return lambda blocks, rng: Rates(
+            blocks.quick_rates(model), bracket(blocks, rng)[1], "quick"
+        )
+
+
+def has_bracket(signalling: Signalling) -> bool:
+    return (encoder := encoder_of(signalling)) is not None and why_no_bracket(encoder) is None
+
+
+def estimator_named(name: str, effort: float) -> Estimator:
+    estimators: dict[str, Estimator] = {
+        "quick": QuickEstimator(),
+        "bracket": BracketEstimator(effort),
+    }
+    return estimators.get(name, AutoEstimator(effort))
+
+
+def is_slow(estimator: Estimator, signalling: Signalling) -> bool:
+    """Whether it will run a bracket, which takes far longer than anything else."""
+    return isinstance(estimator, BracketEstimator | AutoEstimator) and has_bracket(signalling)

@@ -1,0 +1,182 @@
+"""Joins the four parts, and measures them."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing
+from dataclasses import replace
+from functools import cached_property
+
+from txsim._arrays import Floats
+from txsim._parallel import map_in_order, serial_blas, thread_count
+from txsim.channel import awgn
+from txsim.config import LinkConfig, part_name
+from txsim.encoders import Encoder
+from txsim.errors import InputError
+from txsim.frontend import FrontEnd
+from txsim.link._budget import Budget
+from txsim.link._chain import Chain, score
+from txsim.link._reporting import PointTally
+from txsim.link._training import Training, best_at
+from txsim.link.estimators import estimator_named, is_slow
+from txsim.link.parts import Amplifier, Channel, Estimator, Rates, Signalling
+from txsim.link.signalling import candidates, encoder_of
+from txsim.randomness import Stream, generator
+from txsim.receiver import ChannelModel
+from txsim.results import LinkResult, RatePoint
+from txsim.theory import PowerFactor, power_factor
+from txsim.waveform import Waveform
+
+# Called with what is being done, and the fraction of it that is finished.
+Progress = Callable[[str, float], None]
+
+
+class Link:
+    """One transmitter, measured at any SNR. The result depends on its parts and the seed alone.
+
+    Args:
+        config: makes each part that is not given, and holds the seed, the SNRs and the blocks.
+        threads: how many to use; all cores by default.
+        signalling: an `Encoder`, or any `Signalling`.
+        front_end: a `FrontEnd`, or a function (waveform, rng) that returns a waveform.
+        channel: a function (samples, snr_db, rng) that returns the received samples; `awgn` by
+            default. The samples are those of the ideal low-pass filter.
+        estimator: a function that takes training `Blocks` and returns a scorer, which is a
+            function (blocks, rng) that returns each block's rate.
+
+    >>> link = Link(LinkConfig(block_length=7, blocks=200, estimator="quick"))
+    >>> 2.5 < link.measure(20.0).mi_lower < 2.8
+    True
+    """
+
+    def __init__(
+        self,
+        config: LinkConfig | None = None,
+        threads: int | None = None,
+        *,
+        signalling: Encoder | Signalling | None = None,
+        front_end: Amplifier | None = None,
+        channel: Channel | None = None,
+        estimator: Estimator | None = None,
+    ) -> None:
+        config, self._threads = config or LinkConfig(), thread_count(threads)
+        if isinstance(front_end, FrontEnd):
+            config, front_end = replace(config, front_end=front_end), None
+        parts = {
+            "signalling": signalling,
+            "front_end": front_end,
+            "channel": channel,
+            "estimator": estimator,
+        }
+        self.config = _with_parts(config, parts)
+        self._estimator = estimator or estimator_named(config.estimator, config.effort)
+        self._chains = [
+            Chain(candidate, front_end or config.front_end, channel or awgn, config.seed)
+            for candidate in candidates(config, signalling)
+        ]
+        first = self._chains[0].signalling
+        self._budget = Budget.of(config, first, is_slow(self._estimator, first))
+
+    @cached_property
+    def power_factor(self) -> PowerFactor | None:
+        """The scheme's γ, if it has one."""
+        encoder = encoder_of(self._chains[0].signalling)
+        if encoder is None or not encoder.invertible:
+            return None
+        return power_factor(encoder, seed=self.config.seed, threads=self._threads)
+
+    def example_waveform(self, blocks: int = 1, variant: str | None = None) -> Waveform:
+        """The amplifier's output for the first `blocks`. `variant` is that of a `RatePoint`."""
+        labelled = {getattr(chain.signalling, "label", None): chain for chain in self._chains}
+        return (
+            labelled.get(variant, self._chains[0]).transmit(Stream.DATA, 0, blocks).driven.waveform
+        )
+
+    def measure(self, snr_db: float, progress: Progress | None = None) -> RatePoint:
+        """Fit the receiver on training blocks at `snr_db`, then score fresh ones.
+
+        `progress` is called with a label and the fraction that is done.
+        """
+        trainings, budget = self._trainings, self._budget
+        with serial_blas():
+            training = best_at(snr_db, trainings)
+            known, chain = training.at(snr_db), training.chain
+            model, scorer = ChannelModel.fit(known.sent, known.received), self._estimator(known)
+
+        def run_batch(first: int) -> tuple[Rates, Floats]:
+            sent, _, filtered = chain.transmit(
+                Stream.DATA, first, min(budget.batch, budget.blocks - first)
+            )
+            blocks = chain.receive(sent, filtered, snr_db, Stream.DATA, first)
+            rates = score(scorer, blocks, generator(chain.seed, Stream.ESTIMATOR, first))
+            return rates, rates.lower if rates.name == "quick" else blocks.quick_rates(model)
+
+        tally, firsts = (
+            PointTally(part_name(self._estimator)),
+            range(0, budget.blocks, budget.batch),
+        )
+        with closing(map_in_order(run_batch, firsts, self._threads)) as batches:
+            for batch in batches:
+                tally.add(*batch)
+                done = budget.fraction_done(tally.lower)
+                if progress:
+                    progress(f"SNR {snr_db:g} dB", done)
+                if done >= 1:
+                    break
+        return tally.point(self.config, snr_db, training, self.power_factor)
+
+    def run(self, progress: Progress | None = None) -> Iterator[LinkResult]:
+        """Measure every SNR of the config, yielding the result so far after each."""
+        if progress:
+            progress("Training the receiver (the first run also compiles)", 0.0)
+        factor = self.power_factor
+        result = LinkResult(
+            config=self.config,
+            gamma=factor.gamma if factor else None,
+            gamma_stderr=factor.gamma_stderr if factor else None,
+            points=(),
+        )
+        for snr_db in self.config.snr_db:
+            result = replace(result, points=(*result.points, self.measure(snr_db, progress)))
+            yield result
+
+    def result(self, progress: Progress | None = None) -> LinkResult:
+        """Measure every SNR of the config."""
+        *_, result = self.run(progress)
+        return result
+
+    @cached_property
+    def _trainings(self) -> list[Training]:
+        energy = self.config.energy
+        return [Training.send(chain, self._budget, energy, self._threads) for chain in self._chains]
+
+
+def _with_parts(config: LinkConfig, parts: Mapping[str, object]) -> LinkConfig:
+    """A config that names the parts which it does not describe, so that none passes for another."""
+    given = {role: part for role, part in parts.items() if part is not None}
+    for role, part in given.items():
+        if not (
+            callable(part) if role != "signalling" else hasattr(part, "block_length")
+        ) or isinstance(part, type):
+            raise InputError(
+                f"{role} is {part!r}: give an object or a function, as help(Link) says"
+            )
+    for role, name in config.own_parts:
+        held = getattr(config, role, None)
+        if role not in given and (
+            type(held).__module__.startswith("txsim.") or part_name(held) != name
+        ):
+            raise InputError(
+                f"this config was run with a {role.replace('_', ' ')} of the user's own, {name!r}, "
+                "which a file cannot hold: give that again in Python"
+            )
+    names = dict(config.own_parts) | {role: part_name(part) for role, part in given.items()}
+    return replace(config, own_parts=tuple(names.items())) if given else config
+
+
+def run_link(
+    config: LinkConfig, *, threads: int | None = None, progress: Progress | None = None
+) -> LinkResult:
+    """Measure every SNR of `config`, on `threads` threads (default: all cores).
+
+    `progress` is called with a label and the fraction that is done.
+    """
+    return Link(config, threads).result(progress)
