@@ -51,6 +51,10 @@ class LineSearch:
         self.size, self.position = size, 0
         self._past = np.zeros(size, np.float32)
 
+    def skip_to(self, position: int) -> None:
+        if position > self.position:
+            self.position, self._past[:] = position, 0
+
     def __call__(self, samples: Samples) -> list[Sighting]:
         """Likely preambles in the whole windows of `samples`, which begin at `position`."""
         size, start = self.size, self.position
@@ -58,6 +62,12 @@ class LineSearch:
             return []
         self.position += count * size
         spectra = scipy.fft.fft(samples[: count * size].reshape(count, size))
+        # DC that comes and goes may be one of the lines. With few windows there is no telling.
+        spectra[:, 0] -= (
+            np.median(spectra[:, :1].view(np.float32), axis=0).view(np.complex64)
+            if count >= 8
+            else spectra[:, 0]
+        )
         return [
             Sighting(
                 start + (window + 0.5) * size,
@@ -121,7 +131,9 @@ def _line_pairs(rails: NDArray[np.float32], past: NDArray[np.float32]) -> Floats
         _bin_powers(rails[window], powers, peaks)
         lines = _find_lines(powers, peaks, past, sums, places, heights)
         for index in range(bins):
-            past[index] += np.float32(1 / 16) * (peaks[index] - past[index])
+            # What has stopped is forgotten at once, so a loud burst hides nothing after it.
+            risen = past[index] + np.float32(1 / 16) * (peaks[index] - past[index])
+            past[index] = min(risen, np.float32(4) * peaks[index])
         for _ in range(_PAIRS_PER_WINDOW):
             lower, upper = _best_pair(powers, places[:lines], heights[:lines])
             if lower < 0:
@@ -139,7 +151,6 @@ def _bin_powers(
     rails: NDArray[np.float32], powers: NDArray[np.float32], peaks: NDArray[np.float32]
 ) -> None:
     """`peaks` also counts a line half-way to the next bin, which their difference recovers."""
-    rails[0] = rails[1] = 0  # DC
     for index in range(len(powers)):
         powers[index] = rails[2 * index] ** 2 + rails[2 * index + 1] ** 2
     for index in range(len(powers) - 1):
