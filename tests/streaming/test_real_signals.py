@@ -154,3 +154,46 @@ def test_level_changes_are_the_best_of_all_splits(values):
     found = level_changes(powers, np.full(size, 20.0), 3.0)
     # The quick first look may pass over a change that barely pays.
     assert cost(found) <= min(map(cost, splits)) + (3 if len(found) == 2 else 1e-9)
+
+
+def test_a_loud_event_hides_no_frame_after_it():
+    samples, rng = sent()[0], np.random.default_rng(SEED)
+    burst = rng.normal(0, 30, 100_000).view(complex)
+    assert receive(np.concatenate([burst, samples])).frames == 3
+    assert receive(np.concatenate([[1e6], samples])).frames == 3
+
+
+def test_frames_whose_data_are_swamped_are_all_scored():
+    samples, spans, _ = sent()
+    samples, rng = samples.copy(), np.random.default_rng(SEED)
+    for start, count in spans[:2]:
+        data = samples[start + 6 * frame.BLOCKS_AT + 60 : start + count - 6 * 275]
+        data += rng.normal(0, 3, 2 * len(data)).view(complex)
+    assert receive(samples).frames_scored == 3
+
+
+@pytest.mark.parametrize("length", [2000, 70_000])
+def test_a_dropout_to_zero_is_neither_a_high_snr_nor_moving_gain(length):
+    samples = sent()[0].copy()
+    samples[140_000:][:length] = 0
+    found = receive(samples)
+    assert found.snr_db == pytest.approx(25, abs=0.3)
+    assert " gain " not in said(found) and "against the rate" in said(found)
+
+
+def test_a_preamble_with_a_line_on_dc():
+    samples = sent()[0]
+    assert (
+        receive(samples * np.exp(2j * np.pi * (1 / 24 - 1 / 6) * np.arange(len(samples)))).frames
+        == 3
+    )
+
+
+def test_a_strong_spur_is_not_taken_for_noise_nor_an_echo_for_a_spur_alone():
+    samples = sent()[0]
+    found = receive(spurred(samples, 1 / 6 + 0.0005, -10))
+    assert found.mi_lower < found.bound
+    assert (
+        "spur" not in (words := said(receive(samples + 0.2 * np.roll(samples, 12))))
+        or "echo" in words
+    )

@@ -50,11 +50,16 @@ class GainFollower:
         else:  # a step fell in the header, or too near an end to be seen in the data
             ratio = float(ratios[np.abs(np.log(ratios / self._usual_ratio)).argmin()])
         powers = np.concatenate([ends[:1], levels / ratio, ends[1:]])
+        gone = np.flatnonzero(levels <= _LOWEST * ends.mean()) + 1
+        for index in gone:
+            powers[index] = powers[index - 1]
         edges = [0, *(data.start + bounds).tolist(), len(signal)]
         for start, stop, power in zip(edges[:-1], edges[1:], powers, strict=True):
             baseband[2 * start : 2 * stop] *= np.float32(math.sqrt(powers[0] / power))
         steps_db = np.abs(np.diff(10 * np.log10(powers)))
-        inner = len(levels) - 1
+        inner = len(levels) - 1 - 2 * len(gone)
+        if len(gone) and inner <= 0:
+            return GainSteps()
         return GainSteps(inner + (not inner or not _agree(ratios, doubts)), float(steps_db.max()))
 
 

@@ -17,6 +17,7 @@ _FEWEST_ROWS_PER_SWING = 4.0  # white noise has about this many
 _ALIASED_BELOW = 15.0  # samples an interval
 _POOR_DB = 12.0
 _MIRROR = 0.05  # of the signal's power: more than any mixer's image
+_READS_WELL = 0.4  # the largest error of such a reading: a misreading may show frames too
 _CLEARLY_BETTER, _AS_GOOD = 0.6, 1.3  # times the error
 
 
@@ -38,8 +39,11 @@ def misreading(
     for options, samples in source.other_readings():
         errors[options] = min(errors.get(options, math.inf), _training_error(samples[:limit]))
     own = errors.pop("", math.inf)
+    if own == math.inf and monitor.samples and source.holds_floats and not monitor.invalid_samples:
+        # Other bytes all but never read as floats with no wild value among them.
+        errors = {options: error for options, error in errors.items() if "--format" not in options}
     best = min(errors.values(), default=math.inf)
-    if not best < _CLEARLY_BETTER * own:
+    if not best < min(_CLEARLY_BETTER * own, _READS_WELL):
         return None
     return next(options for options, error in errors.items() if error < _AS_GOOD * best)
 
@@ -71,9 +75,16 @@ def is_foreign_header(monitor: SampleMonitor, first: CapturedFrame | None) -> bo
     )
 
 
-def why_no_frame(demodulator: Demodulator, headers_came: bool) -> str:
+def why_no_frame(demodulator: Demodulator, monitor: SampleMonitor, headers_came: bool) -> str:
     if demodulator.cut_short:
         return "the stream is truncated"
+    frequencies, densities = monitor.spectrum()
+    densities = np.where(
+        np.abs(frequencies) > 4 * (frequencies[1] - frequencies[0]), densities, 0.0
+    )
+    peak = int(densities.argmax())
+    if densities[max(peak - 4, 0) : peak + 5].sum() > 0.6 * densities.sum():
+        return f"a spur at {frequencies[peak]:+.3f} cycles per sample holds most of the power"
     if headers_came:
         return "headers came, but their frames have gaps"
     if demodulator.unreadable_headers:

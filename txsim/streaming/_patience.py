@@ -8,7 +8,7 @@ from txsim.transports import Source
 from txsim.transports.protocol import DEFAULT_SAMPLE_RATE_HZ
 
 _GRACE_SECONDS = 2.0  # by which a sender that fell behind may be late
-_LONGEST_TICK_SECONDS = 0.5  # a longer wait for one chunk is the sender's pause, and does not count
+_LONGEST_TICK_SECONDS = 0.5  # a longer time between chunks was our own work, and does not count
 
 
 class Patience:

@@ -10,6 +10,9 @@ from txsim.modem.probe import BlockScores
 
 _SPUR_BITS = 0.003  # per sample: the least cost that is worth a word
 _GAIN_BITS = 0.025  # the training's own error in the gain costs about 0.0014
+_BAND_EDGE = (
+    0.47  # cycles per interval: what lies beyond the band, in time or frequency, shows here
+)
 _WORSE = 2.0  # a block's error over what the training led one to expect
 _LONG_BLOCK = 32  # in shorter ones the error scatters too much to say anything
 
@@ -19,6 +22,7 @@ class Symptoms:
         self._frames = self._gain_steps = self._blocks = self._bad_blocks = 0
         self._largest_step_db = self._bad_db_sum = self._spur_bits_sum = 0.0
         self._spur_db, self._spur_cycles = 0.0, 0.0  # per sample
+        self._at_edge = False
         self._gain_bits = RunningMean()
 
     def add_frame(self, captured: CapturedFrame) -> None:
@@ -28,7 +32,7 @@ class Symptoms:
         if captured.blocks and (spur := captured.blocks.interference):
             self._spur_bits_sum += spur.cost_bits
             if spur.peak_db > self._spur_db:
-                self._spur_db = spur.peak_db
+                self._spur_db, self._at_edge = spur.peak_db, abs(spur.frequency) > _BAND_EDGE
                 cycles = captured.carrier + spur.frequency / captured.samples_per_interval
                 self._spur_cycles = (cycles + 0.5) % 1 - 0.5
 
@@ -48,9 +52,15 @@ class Symptoms:
             where = f"{self._spur_cycles:+.4f} cycles per sample"
             if sample_rate_hz:
                 where = f"{self._spur_cycles * sample_rate_hz / 1e3:+.1f} kHz"
+            cause, cure = "a spur or other interference", "try another frequency"
+            if self._at_edge:
+                cause, cure = (
+                    "an echo, or a spur near the band's edge,",
+                    f"check the cables, or {cure}",
+                )
             found.append(
-                f"a spur or other interference at {where} stands {self._spur_db:.0f} dB above the "
-                f"noise, and costs about {spur_bits:.3f} bits per sample: try another frequency"
+                f"{cause} at {where} stands {self._spur_db:.0f} dB above the noise, "
+                f"and costs roughly {spur_bits:.2g} bits per sample: {cure}"
             )
         cure = "turn automatic gain control off, and check the cables"
         if self._gain_steps:

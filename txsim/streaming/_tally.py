@@ -6,15 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from txsim._arrays import Complexes, Floats
+from txsim._arrays import Floats
 from txsim._statistics import RunningMean
 from txsim.modem import frame
 from txsim.modem.demodulator import CapturedFrame
 from txsim.modem.header import Header
+from txsim.receiver.equaliser import Equalised
 from txsim.streaming.reception import FrameReport
 from txsim.theory import rate_bound
 
 _NOISE_GROUP = 128  # complex values behind each estimate of the noise
+_HEARD = 0.02  # a block's power in its spectrum is about 0.25
 _FRAMES_FOR_SCATTER = 4
 _CLOCK_TOLERANCE = 1.1e-3  # past this, a rate is another rate and not a clock's error
 
@@ -167,9 +169,12 @@ class Tally:
         return {"mi_lower": terms.mean, "mi_stderr": stderr, "frames_scored": frames.count}
 
 
-def noise_variance(quadrature: Complexes) -> float:
-    """The median over groups, so that a burst in one block does not pass for noise."""
-    powers = (quadrature.real**2 + quadrature.imag**2).ravel()
+def noise_variance(blocks: Equalised) -> float:
+    """The median over groups, so that neither a burst, a dropout nor a spur passes for noise."""
+    heard = (np.abs(blocks.spectrum) ** 2).sum(axis=1) > _HEARD
+    quadrature = blocks.quadrature[heard] if heard.any() else blocks.quadrature
+    # A group is a block's frequencies, or with a spur a few frequencies of every block.
+    powers = (quadrature.real**2 + quadrature.imag**2).ravel("F" if blocks.interference else "C")
     size = min(_NOISE_GROUP, len(powers))
     groups = powers[: len(powers) // size * size].reshape(-1, size).mean(axis=1)
     return max(float(np.median(groups)) / (1 - 1 / (3 * size)), 1e-15)

@@ -125,7 +125,12 @@ def _open(
             raise InputError("this radio cannot receive while it transmits: add an --rx-device")
 
         def prepare(source: SoapySource) -> None:
+            chosen_hz = sink.sample_rate_hz
             sink.read_settings()
+            if abs(sink.sample_rate_hz / chosen_hz - 1) > 1e-3:
+                raise InputError(
+                    "this radio has one sample rate for both ways: leave out --rx-sample-rate"
+                )
             assert sink.settings and source.settings
             modulator = transmitter.modulator
             ratio = source.settings.sample_rate_hz / sink.sample_rate_hz

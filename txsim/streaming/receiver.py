@@ -34,6 +34,7 @@ from txsim.transports.trace_source import TraceSource
 
 _FRAMES_KEPT = 2000
 _INTERVALS_PLACED = 30_000
+_MISSING = 0.2  # of a block's power of 0.5
 _SLIPPED = 4.0  # the data's error over all noise that was seen, past which samples went missing
 
 
@@ -191,7 +192,7 @@ class Receiver:
         is_payload = captured.header.content >= PAYLOAD_CONTENT
         if (blocks := captured.blocks) is None or (is_payload and not captured.whole):
             return False
-        noise = noise_variance(blocks.quadrature)
+        noise = noise_variance(blocks)
         if is_payload:
             for snr_db in self._channel.snrs_db[-1:]:
                 blocks = self._channel(blocks, None, snr_db)
@@ -213,6 +214,9 @@ class Receiver:
             self._faults.append(str(error))
             return FrameScore("unknown", None, expected_error) if captured.whole else None
         scores = probe.score(header.number, blocks)
+        # A block that is not there at all has no gain to mend.
+        missing = scores.errors > _MISSING + _SLIPPED * expected_error
+        scores = scores._replace(residuals=np.where(missing, scores.errors, scores.residuals))
         self._channel.score(probe, header.number, blocks, self._level(captured, probe))
         # Both ends were right, and most of the middle is wrong in a way that no noise explains.
         slipped = np.median(scores.residuals) > _SLIPPED * max(expected_error, noise, 1e-5)
@@ -295,7 +299,7 @@ class Receiver:
             self.refusal = _diagnosis.why_unfit(self._trace, first, demodulator)
             self._faults += filter(None, [self.refusal])
         if not self._counter.received and not self._faults:
-            cause = _diagnosis.why_no_frame(demodulator, self._counter.lost > 0)
+            cause = _diagnosis.why_no_frame(demodulator, monitor, self._counter.lost > 0)
             self._faults.append(f"no frame found in {monitor.samples} samples: {cause}")
 
 

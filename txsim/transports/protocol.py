@@ -145,6 +145,7 @@ class Source(ABC):
 
     live = False  # whether samples keep coming for as long as one listens
     is_real = False  # whether Q is zero throughout
+    holds_floats = False  # whether it reads its bytes as floating-point numbers
     ends_by_itself = False  # whether it may also close, as a pipe does
     settings: RadioSettings | None = None
     expected_rate: float | None = None  # samples per interval, where the sender is known
