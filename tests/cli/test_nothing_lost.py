@@ -73,8 +73,22 @@ def test_ctrl_c_again_and_again_keeps_the_recording_and_tells_the_truth(cli):
         out, errors = process.communicate()
     sent = json.loads(out)
     assert (process.returncode, "Traceback" in errors) == (130, False)
-    assert "Sending 220 frames: 89.3 MS, 714 MB, 37 s of signal." in errors
+    assert "Sending 199 frames: 80.7 MS, 645 MB, 34 s of signal." in errors
     assert Path("x.sigmf-data").stat().st_size == 8 * sent["samples"]
     found = json.loads(cli("receive", "--from", "x.sigmf-meta", "--json").out)
     assert found["frames"] == sent["frames"]
     assert found["payload"]["missing"] == [[sent["payload_bytes"], sent["file_bytes"]]]
+
+
+def test_a_recording_that_runs_out_of_room_keeps_its_start(cli):
+    cli("transmit", "--to", "x.cf32", "--frames", 8)
+    done = subprocess.run(
+        [*TXSIM, "receive", "--from", "x.cf32", "--record", "kept"],
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (5_000_000,) * 2),
+    )
+    assert (done.returncode, "8 received" in done.stdout) == (1, True)
+    assert "kept.sigmf-data (File too large)" in done.stderr
+    found = cli("receive", "--from", "kept.sigmf-meta", "--json").json
+    assert (found["frames"], "sha512" in str(found["warnings"])) == (5, False)

@@ -147,3 +147,8 @@ def test_a_header_of_whole_samples_is_passed_over(cli):
 def test_a_weak_signal_is_not_taken_for_a_wrong_format(cli):
     cli("transmit", "--to", "x.cs16", "--frames", 2, "--blocks-per-frame", 8, "--snr-db", 5)
     assert cli("receive", "--from", "x.cs16", "--json").json["frames"] == 2
+
+
+def test_a_spur_that_drowns_the_signal_is_not_taken_for_a_wrong_format(cli):
+    (samples() + 3 * np.exp(1.26j * np.arange(len(samples())))).astype("<c8").tofile("x.cf32")
+    assert "a spur at +0.20" in cli("receive", "--from", "x.cf32").err

@@ -87,3 +87,10 @@ def test_dev_null_stays_a_device():
     with open_sink("/dev/null", TransportOptions(sample_format="cs8")) as sink:
         sink.write(np.ones(5, np.complex64))
     assert Path("/dev/null").is_char_device()
+
+
+def test_a_pipe_that_stays_open_and_silent_gives_up_its_last_frame(cli):
+    cli("transmit", "--to", "x.cs8", *SHORT)
+    os.mkfifo("pipe.cs8")
+    with running("sh", "-c", "exec > pipe.cs8; cat x.cs8; exec sleep 600"):
+        assert cli("receive", "--from", "pipe.cs8", "--timeout", 1000, "--json").json["frames"] == 2

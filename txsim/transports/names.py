@@ -17,8 +17,11 @@ _ALIASES = {
 _FORMATS = {alias: name for name in RAW_FORMATS for alias in (name, *_ALIASES.get(name, ()))}
 _TOO_COMMON = ("complex", "c8", "c16")  # these count as a suffix only
 _GQRX = re.compile(r"_\d+_(\d+)_fc\.raw$")  # frequency, then sample rate
-# As rtl_433 writes it, the frequency in M and the rate in k; or a rate that says that it is one.
-_RATE = re.compile(r"(?:\dm_(\d+)(k)|(?<![\d.])(\d+(?:\.\d+)?)([km]?)sps)(?![a-z\d])")
+_RATES = (
+    re.compile(r"\dm_(\d+)(k)(?![a-z\d])"),  # rtl_433: the frequency in M, then the rate in k
+    re.compile(r"hz-(\d+(?:_\d+)?)([km]?)sps"),  # URH, which writes a point as _
+    re.compile(r"(?:^|(?<!\d)[_ -])(\d+(?:[.,]\d+)?(?:e\d)?)([km]?)sps"),
+)
 _SCALES = {"": 1.0, "k": 1e3, "m": 1e6}
 
 
@@ -43,10 +46,13 @@ def rate_by_name(path: Path) -> float | None:
 
     >>> rate_by_name(Path("g001_433.92M_250k.cu8"))
     250000.0
+    >>> names = ("HackRF-433_920MHz-2_400MSps-2MHz.complex", "x_2.4e6sps.cs16", "x_2_4Msps.cs16")
+    >>> [rate_by_name(Path(name)) for name in names]
+    [2400000.0, 2400000.0, None]
     """
     name = path.name.lower()
     if match := _GQRX.search(name):
         return float(match[1]) or None
-    if match := _RATE.search(name):
-        return float(match[1] or match[3]) * _SCALES[match[2] or match[4]] or None
+    if match := next(filter(None, (pattern.search(name) for pattern in _RATES)), None):
+        return float(re.sub("[_,]", ".", match[1])) * _SCALES[match[2]] or None
     return None

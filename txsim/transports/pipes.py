@@ -2,6 +2,7 @@
 
 import io
 import os
+import select
 import threading
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +15,7 @@ from txsim.transports.protocol import Sink, TransportOptions
 from txsim.transports.sample_formats import SampleFormat
 
 DEFAULT_FORMAT = "cf32"
+_WAIT_SECONDS = 0.05
 _HEAD_BYTES = 1 << 23
 _PIECE_BYTES = 1 << 16
 _BACKLOG_BYTES = 1 << 27  # 28 s of a radio's bytes at the default rate
@@ -55,6 +57,15 @@ class PipeReader(io.RawIOBase):
         self._position = position
         return b"".join(parts)
 
+    def ready(self, most: int, unit: int) -> int:
+        """How much, in whole units, `read` gives without a wait; `most` if the pipe has ended."""
+        kept = max(min(self._taken, len(self._head)) - self._position, 0)
+        while not self._ended and kept + len(self._piece) < most:
+            if (piece := self._backlog.take(_WAIT_SECONDS)) is None:
+                return (kept + len(self._piece)) // unit * unit
+            self._piece, self._ended = memoryview(bytes(self._piece) + piece), not piece
+        return most
+
     def stop_reading(self) -> None:
         """From now on only the start that was kept can be read."""
         self._ended, self._piece = True, memoryview(b"")
@@ -75,10 +86,12 @@ class PipeReader(io.RawIOBase):
 
 
 def _fill(descriptor: int) -> bytes:
-    """A whole piece, so that the backlog's size does not depend on the sender's writes."""
+    """A whole piece unless the sender pauses, so that small writes do not shrink the backlog."""
     piece = b""
     while len(piece) < _PIECE_BYTES and (more := os.read(descriptor, _PIECE_BYTES - len(piece))):
         piece += more
+        if os.name == "posix" and not select.select([descriptor], [], [], _WAIT_SECONDS)[0]:
+            break
     return piece
 
 

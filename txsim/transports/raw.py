@@ -62,6 +62,10 @@ class FileSource(Source):
             self._file.seek(self._spans[0][0])
             sample_bytes = self._format.sample_bytes
             if min(len(self._file.read(sample_bytes)), self._spans[0][1]) < sample_bytes:
+                if self._skipped:
+                    raise InputError(
+                        f"{self._name} has no samples past {self._skipped} bytes: skip fewer"
+                    )
                 raise InputError(f"{self._name} is empty: it holds no samples, so record it again")
             if layout.is_sound or self._format.real_channel is not None:
                 end = None if self.live else min(self._file.seek(0, 2), offset + size)
@@ -69,6 +73,7 @@ class FileSource(Source):
                 self._format = settle_channel(self._format, options.signal, *where)
             elif options.signal not in (None, "0", IQ):
                 self.warnings.append(f"--channel does nothing for {self._name}, which holds IQ")
+            self.holds_floats = self._format.component[1] == "f"
             self.is_real = self._format.real_channel is not None
             self._stack = stack.pop_all()
         self.warnings += filter(None, [layout.warning])
@@ -85,17 +90,20 @@ class FileSource(Source):
         sample_bytes = self._format.sample_bytes
         for offset, size in self._spans:
             self._file.seek(offset)
-            for done in range(0, size, CHUNK_SAMPLES * sample_bytes):
-                wanted = min(size - done, CHUNK_SAMPLES * sample_bytes)
+            while size > 0:
+                wanted = min(size, CHUNK_SAMPLES * sample_bytes)
+                if isinstance(self._file, pipes.PipeReader):  # what has come must not wait for more
+                    wanted = self._file.ready(wanted, sample_bytes)
                 raw = self._file.read(wanted)
                 self._bytes_read += len(raw)
                 self._inspect(raw)
                 yield self._format.decode(raw)
-                if len(raw) % sample_bytes or (len(raw) < wanted and size < TO_THE_END):
+                if len(raw) % sample_bytes or (len(raw) < wanted and size < TO_THE_END // 2):
                     where = "in the middle of a sample" if len(raw) % sample_bytes else "early"
                     self.faults.append(f"{self._name} is truncated: it ends {where}")
                 if len(raw) < wanted:
                     return
+                size -= wanted
 
     def other_readings(self) -> Iterator[tuple[str, Samples]]:
         if self.is_real:
@@ -162,7 +170,9 @@ class FileSink(Sink):
         self._path = path
         prepare_file(path)
         with ExitStack() as stack:
-            self._file = stack.enter_context(stack.enter_context(atomic_path(path)).open("wb"))
+            self._file = stack.enter_context(
+                stack.enter_context(atomic_path(path)).open("wb", buffering=0)
+            )
             self._stack = stack.pop_all()
         self._written, self._closed, self._kept = 0, False, False
 
@@ -190,7 +200,9 @@ class FileSink(Sink):
             self._written += samples
 
     def _put(self, raw: bytes) -> None:
-        self._file.write(raw)
+        rest = memoryview(raw)
+        while rest:
+            rest = rest[self._file.write(rest) :]
 
     def _finish(self) -> None:
         self._stack.close()
@@ -205,3 +217,7 @@ class RawSink(FileSink):
 
     def write(self, samples: Samples) -> None:
         self._append(self._format.encode(samples), len(samples))
+
+    def drop_failed_write(self) -> None:
+        """Cut off what a failed `write` left, so that the file can still be finished."""
+        self._file.truncate(self._written * self._format.sample_bytes)

@@ -36,7 +36,8 @@ class Recorder:
                 self._sink.write(samples)
                 self._samples += len(samples)
             except RunError as error:
-                self.faults.append(str(error))
+                self.faults.append(f"{error}; the recording stops after {self._samples} samples")
+                self._sink.drop_failed_write()
 
     def __enter__(self) -> Self:
         return self
@@ -45,8 +46,7 @@ class Recorder:
         if self._sink is None or self._name is None:
             return
         try:
-            self._sink.close(None if self._samples and not self.faults else RunError())
+            self._sink.close(None if self._samples else RunError())
+            self.kept = str(recording_path(self._name)) if self._samples else None
         except RunError as error:
             self.faults.append(str(error))
-        if self._samples and not self.faults:
-            self.kept = str(recording_path(self._name))

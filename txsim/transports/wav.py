@@ -42,6 +42,9 @@ def read_layout(
         if name == b"data" and description:
             sample_format, rate_hz = description
             stated = long_size if stated == 0xFFFFFFFF and long_size else stated
+            # A pipe cannot be looked into, so it runs to its end unless more chunks are announced.
+            if size is None and int.from_bytes(head[4:8], "little") + 8 <= start + stated + 1:
+                stated = 0
             length, warning = _data_size(file, path, start, stated, size)
             return Layout(
                 sample_format, [(start, length)], rate_hz, warning, is_sound=chosen is None
