@@ -90,14 +90,26 @@ def test_a_megabyte_arrives_whole_after_losing_two_frames(cli):
     Path("in.bin").write_bytes(rng.bytes(1 << 20))
     sending = ("--payload", "in.bin", "--snr-db", 25, "--samples-per-interval", 4, "--json")
     sent = cli("transmit", "--to", "x.cs16", *sending).json
-    assert (sent["frames"], sent["repair_frames"]) == (47, 3)
+    assert (sent["frames"], sent["repair_frames"]) == (43, 3)
     values = np.memmap("x.cs16", "<i2", "r+")
-    for number in rng.choice(44, 2, replace=False):
-        values[int((number + 0.4) / 47 * len(values)) :][: len(values) // 47 // 2] = 0
+    for number in rng.choice(39, 2, replace=False):
+        values[int((number + 0.4) / 43 * len(values)) :][: len(values) // 43 // 2] = 0
     values.flush()
     found = cli("receive", "--from", "x.cs16", "--payload-out", "out.bin", "--json").json
     assert found["payload"]["repaired_words"] >= 4
     assert Path("out.bin").read_bytes() == Path("in.bin").read_bytes()
+
+
+def test_repair_is_spent_on_rate():
+    def rate(size, percent):
+        return PayloadFrames.for_snr(bytes(size), 25, 1 / (3 * 64**2), percent).rate.name
+
+    assert [rate(10**6, None), rate(10**6, 0), rate(10**7, 1), rate(100, None)] == [
+        "r8",
+        "r7",
+        "r7",
+        "r7",
+    ]
 
 
 def test_with_no_design_snr_the_rate_suits_the_noise_that_is_added(cli):

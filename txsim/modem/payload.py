@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,7 +22,7 @@ from txsim.waveform import Waveform
 MAX_PAYLOAD_BYTES = 1 << 28  # both ends hold the file in memory
 WORDS_PER_FRAME = 4
 DEFAULT_REPAIR_PERCENT = 5.0
-_ENOUGH_REPAIR = 0.03  # thirty times the share of words that fail at the narrower margin
+_ENOUGH_REPAIR = 0.03  # many times the share of words that fail at the narrower margin
 _GROUP_WORDS = 2000  # of the file, in one erasure code: making a repair word then keeps up
 
 
@@ -86,11 +86,25 @@ class PayloadFrames:
         distortion: float = 0.0,
         repair_percent: float | None = None,
     ) -> "PayloadFrames":
-        """At the fastest rate that works there. Repair spares a part of the margin."""
+        """At the fastest rate that works there. Repair spares a part of the margin.
+
+        Then the odd codeword fails, so the default repair gets a frame more than dropouts need.
+        """
         bold = cls(data, rate_for_snr(snr_db, distortion, repaired=True), repair_percent)
-        if WORDS_PER_FRAME * bold.repair_frames >= _ENOUGH_REPAIR * bold._layout.data_words:
-            return bold
-        return cls(data, rate_for_snr(snr_db, distortion), repair_percent)
+        careful, words = (
+            replace(bold, rate=rate_for_snr(snr_db, distortion)),
+            bold._layout.data_words,
+        )
+        if (
+            bold.rate == careful.rate
+            or WORDS_PER_FRAME * bold.repair_frames < _ENOUGH_REPAIR * words
+        ):
+            return careful
+        if repair_percent is None and bold.repair_frames > 1:
+            return replace(
+                bold, repair_percent=DEFAULT_REPAIR_PERCENT + 100 * WORDS_PER_FRAME / words
+            )
+        return bold
 
     @property
     def frames(self) -> int:
