@@ -1,41 +1,27 @@
 """Reads a source to its end, and keeps the totals."""
 
 import os
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import lru_cache
-
-import numpy as np
 
 from txsim._arrays import Samples
 from txsim._checks import check_count
 from txsim._parallel import serial_blas, thread_count
-from txsim.encoders import CyclicEncoder, Encoder, Table
-from txsim.errors import InputError, RunError
-from txsim.modem import ProbeFrames
+from txsim.encoders import Table
+from txsim.errors import RunError
 from txsim.modem.demodulator import CapturedFrame, Demodulator
-from txsim.modem.header import PAYLOAD_CONTENT, VERSION, Header
-from txsim.modem.payload import PayloadAssembler
 from txsim.modem.probe import MAX_FRAMES
-from txsim.receiver.equaliser import Equalised
 from txsim.streaming import _diagnosis
 from txsim.streaming._model_channel import ModelChannel
 from txsim.streaming._patience import Patience
+from txsim.streaming._scoring import FrameScorer
 from txsim.streaming._symptoms import Symptoms
-from txsim.streaming._tally import FrameCounter, FrameScore, Tally, noise_variance
-from txsim.streaming.levels import FramePlace, place_of
+from txsim.streaming._tally import FrameCounter
 from txsim.streaming.monitor import SampleMonitor
-from txsim.streaming.reception import ChannelPoint, FrameReport, PayloadReport, Reception
-from txsim.theory import power_factor
+from txsim.streaming.reception import ChannelPoint, Reception
 from txsim.transports import RadioSettings, Source
 from txsim.transports.recorder import Recorder
 from txsim.transports.trace_source import TraceSource
-
-_FRAMES_KEPT = 2000
-_INTERVALS_PLACED = 30_000
-_MISSING = 0.2  # of a block's power of 0.5
-_SLIPPED = 4.0  # the data's error over all noise that was seen, past which samples went missing
 
 
 class Receiver:
@@ -60,16 +46,15 @@ class Receiver:
     ) -> None:
         if max_frames is not None:
             check_count("frames", max_frames, 1, MAX_FRAMES)
-        self._table, self._max_frames, self._threads = table, max_frames, thread_count(threads)
-        self._record, self._channel = record, ModelChannel(snrs_db, seed)
+        self._max_frames, self._record = max_frames, record
+        self._scorer = FrameScorer(table, ModelChannel(snrs_db, seed), thread_count(threads))
         self._trace: TraceSource | None = None
-        self.places: list[FramePlace] = []  # of the first frames in a real-valued capture
+        self.recent_frames = self._scorer.recent_frames
+        self.places = self._scorer.places  # of the first frames in a real-valued capture
         self.refusal: str | None = None  # why such a capture could not have held a frame
         self.recording: str | None = None  # the file that `record` led to, once it is written
         self.monitor = SampleMonitor()
-        self.recent_frames: deque[FrameReport] = deque(maxlen=_FRAMES_KEPT)
-        self._assembler: PayloadAssembler | None = None
-        self._counter, self._tally, self._symptoms = FrameCounter(from_start), Tally(), Symptoms()
+        self._counter = FrameCounter(from_start)
         self.stream_rate_hz: float | None = None  # of what `monitor` sees
         self._radios: tuple[RadioSettings, ...] = ()
         self._first: CapturedFrame | None = None
@@ -80,7 +65,7 @@ class Receiver:
     @property
     def payload(self) -> bytes | None:
         """The file so far, with zeros where it is missing. `summary` says if it is whole."""
-        return self._assembler.data if self._assembler else None
+        return self._scorer.assembler.data if self._scorer.assembler else None
 
     @property
     def progress(self) -> tuple[int, int]:
@@ -97,12 +82,9 @@ class Receiver:
         file is still incomplete; and after its timeout without a frame.
         A failure of the source is not raised: it is among the result's `faults`.
         """
-        self.stream_rate_hz, self._tally.expected_rate = (
-            source.sample_rate_hz,
-            source.expected_rate,
-        )
-        self._tally.is_real = source.is_real
-        self._trace = source if isinstance(source, TraceSource) else None
+        tally, self.stream_rate_hz = self._scorer.tally, source.sample_rate_hz
+        tally.expected_rate, tally.is_real = source.expected_rate, source.is_real
+        self._trace = self._scorer.trace = source if isinstance(source, TraceSource) else None
         self._radios = (source.settings,) if source.settings else ()
         patience, recorder = Patience(source), Recorder(self._record, source)
         self._demodulator = Demodulator(self._chunks(source, recorder, patience, after_chunk))
@@ -112,15 +94,15 @@ class Receiver:
         finally:
             self.recording = recorder.kept
             self._warnings[:0] = source.warnings
-            self._faults += source.faults + recorder.faults
+            self._faults += [*self._scorer.faults, *source.faults, *recorder.faults]
         self._diagnose(source, recorder)
         return self.summary()
 
     def summary(self) -> Reception:
-        counter, payload = self._counter, self._payload_report()
+        counter, payload = self._counter, self._scorer.payload_report()
         failed = bool(payload and payload.failed_words)
-        symptoms = self._symptoms.warnings(self.stream_rate_hz, failed)
-        figures = self._tally.figures(counter.lost, self.stream_rate_hz)
+        symptoms = self._scorer.symptoms.warnings(self.stream_rate_hz, failed)
+        figures = self._scorer.tally.figures(counter.lost, self.stream_rate_hz)
         samples, rate_hz = self.monitor.samples, self.stream_rate_hz
         if self._trace and self._trace.trace.shape == "even":  # count the file's own samples
             samples, kept = (
@@ -130,7 +112,7 @@ class Receiver:
             rate_hz = rate_hz and rate_hz * kept
             if "samples_per_interval" in figures:
                 figures["samples_per_interval"] *= kept
-        points = self._channel.points(figures.get("gamma"))
+        points = self._scorer.channel.points(figures.get("gamma"))
         return Reception(
             frames=counter.received,
             frames_lost=counter.lost,
@@ -139,7 +121,7 @@ class Receiver:
             sample_rate_hz=rate_hz,
             payload=payload,
             radios=self._radios,
-            warnings=tuple(dict.fromkeys(self._warnings + symptoms)),
+            warnings=tuple(dict.fromkeys([*self._warnings, *self._scorer.warnings, *symptoms])),
             faults=tuple(dict.fromkeys(self._faults)),
             points=tuple(ChannelPoint(**point) for point in points),
             **figures,
@@ -166,11 +148,11 @@ class Receiver:
         counter, taken = self._counter, True
         for captured in self._demodulator:
             self._first = self._first or replace(captured, blocks=None)
-            counter.add(captured.header, taken := self._take(captured))
-            satisfied = self._assembler is None or self._assembler.whole
+            counter.add(captured.header, taken := self._scorer.take(captured))
+            satisfied = self._scorer.assembler is None or self._scorer.assembler.whole
             announced = satisfied and captured.header.frames > 0
             patience.heard(captured, counter.outstanding if announced else None)
-            mended = self._assembler is not None and counter.repeating
+            mended = self._scorer.assembler is not None and counter.repeating
             finished = satisfied and (counter.finished or mended) and not source.ends_by_itself
             if counter.received == self._max_frames or (source.live and finished):
                 return
@@ -187,90 +169,6 @@ class Receiver:
                 "the stream is truncated, or the signal faded"
             )
 
-    def _take(self, captured: CapturedFrame) -> bool:
-        """Add the frame to the totals, and say whether it counts as received."""
-        is_payload = captured.header.content >= PAYLOAD_CONTENT
-        if (blocks := captured.blocks) is None or (is_payload and not captured.whole):
-            return False
-        noise = noise_variance(blocks)
-        if is_payload:
-            for snr_db in self._channel.snrs_db[-1:]:
-                blocks = self._channel(blocks, None, snr_db)
-                self._channel.next_frame()
-            score: FrameScore | None = self._decode(captured.header, blocks)
-        else:
-            score = self._score(captured, blocks, noise)
-        if score is not None:
-            self._symptoms.add_frame(captured)
-            self.recent_frames.append(self._tally.add(captured, score, noise))
-        return score is not None
-
-    def _score(self, captured: CapturedFrame, blocks: Equalised, noise: float) -> FrameScore | None:
-        """None if samples went missing. The frame then still counts towards the rate."""
-        header, expected_error = captured.header, float(blocks.noise_variances.mean())
-        try:
-            probe = ProbeFrames.from_header(header, self._table)
-        except InputError as error:
-            self._faults.append(str(error))
-            return FrameScore("unknown", None, expected_error) if captured.whole else None
-        scores = probe.score(header.number, blocks)
-        # A block that is not there at all has no gain to mend.
-        missing = scores.errors > _MISSING + _SLIPPED * expected_error
-        scores = scores._replace(residuals=np.where(missing, scores.errors, scores.residuals))
-        self._channel.score(probe, header.number, blocks, self._level(captured, probe))
-        # Both ends were right, and most of the middle is wrong in a way that no noise explains.
-        slipped = np.median(scores.residuals) > _SLIPPED * max(expected_error, noise, 1e-5)
-        if slipped or not captured.whole:
-            self._tally.add_rate(header, scores.terms)
-            self._warnings.append(
-                "some frames had samples missing or their data wrecked: "
-                "they count as lost, and against the rate"
-            )
-            return None
-        self._symptoms.add_blocks(scores, expected_error, header.block_length)
-        error_power = float(scores.errors.mean())
-        return FrameScore(probe.encoder.name, _gamma(probe.encoder), error_power, scores.terms)
-
-    def _level(self, captured: CapturedFrame, probe: ProbeFrames) -> float | None:
-        """Half the swing in the stream's unit, if this is a capture that shows its two levels."""
-        if self._trace is None:
-            return None
-        place = place_of(captured, probe, self._trace)
-        if captured.whole and len(self.places) * captured.intervals < _INTERVALS_PLACED:
-            self.places.append(place)
-        return place.levels and abs(place.levels[1] - place.levels[0]) / 2 / self._trace.grid.swing
-
-    def _decode(self, header: Header, blocks: Equalised) -> FrameScore:
-        assembler, intact, useful = self._assembler, 0, 0
-        if assembler is None:
-            assembler = self._assembler = PayloadAssembler(header)
-        elif header.transmission != assembler.transmission:
-            self._warnings.append("the stream holds several files, and only one is kept")
-            if header.number == 0 and not assembler.whole:
-                assembler = self._assembler = PayloadAssembler(header)
-        if header.transmission == assembler.transmission:
-            repaired = assembler.repaired_words
-            intact = assembler.add(header, blocks, self._threads)
-            useful = assembler.repaired_words - repaired + intact * (header.version == VERSION)
-        bits, error = 8 * assembler.rate.payload_bytes, float(blocks.noise_variances.mean())
-        gamma = _gamma(CyclicEncoder(header.block_length))
-        return FrameScore(
-            "cyclic", gamma, error, intact_bits=bits * intact, file_bits=bits * useful
-        )
-
-    def _payload_report(self) -> PayloadReport | None:
-        if (assembler := self._assembler) is None:
-            return None
-        return PayloadReport(
-            rate=assembler.rate.name,
-            bytes=assembler.size,
-            whole=assembler.whole,
-            missing=assembler.missing,
-            failed_words=assembler.failed_words,
-            delivered_rate=assembler.rate.bits_per_sample,
-            repaired_words=assembler.repaired_words,
-        )
-
     def _diagnose(self, source: Source, recorder: Recorder) -> None:
         monitor, first, demodulator = self.monitor, self._first, self._demodulator
         with serial_blas():
@@ -283,7 +181,7 @@ class Receiver:
                 f"{cause}: it reads well with {options}, so give that",
                 *recorder.faults,
             ]
-            self._symptoms = Symptoms()
+            self._scorer.symptoms = Symptoms()
             return
         if monitor.invalid_samples and _diagnosis.is_foreign_header(monitor, first):
             self._warnings.append("the stream starts with a header, which was passed over")
@@ -301,10 +199,3 @@ class Receiver:
         if not self._counter.received and not self._faults:
             cause = _diagnosis.why_no_frame(demodulator, monitor, self._counter.lost > 0)
             self._faults.append(f"no frame found in {monitor.samples} samples: {cause}")
-
-
-@lru_cache(maxsize=16)
-def _gamma(encoder: Encoder) -> float:
-    """From few blocks, so as not to stall a live stream: the bound is good to about 0.003 bit."""
-    blocks = max(8, (1 << 16) // encoder.block_length)
-    return power_factor(encoder, blocks=blocks, threads=1).gamma

@@ -1,0 +1,133 @@
+"""What becomes of each frame: its blocks are scored, or its codewords decoded."""
+
+from collections import deque
+from functools import lru_cache
+
+import numpy as np
+
+from txsim.encoders import CyclicEncoder, Encoder, Table
+from txsim.errors import InputError
+from txsim.modem import ProbeFrames
+from txsim.modem.demodulator import CapturedFrame
+from txsim.modem.header import PAYLOAD_CONTENT, VERSION, Header
+from txsim.modem.payload import PayloadAssembler
+from txsim.receiver.equaliser import Equalised
+from txsim.streaming._model_channel import ModelChannel
+from txsim.streaming._symptoms import Symptoms
+from txsim.streaming._tally import FrameScore, Tally, noise_variance
+from txsim.streaming.levels import FramePlace, place_of
+from txsim.streaming.reception import FrameReport, PayloadReport
+from txsim.theory import power_factor
+from txsim.transports.trace_source import TraceSource
+
+_FRAMES_KEPT = 2000
+_INTERVALS_PLACED = 30_000
+_MISSING = 0.2  # of a block's power of 0.5
+_SLIPPED = 4.0  # the data's error over all noise that was seen, past which samples went missing
+
+
+class FrameScorer:
+    def __init__(self, table: Table | None, channel: ModelChannel, threads: int) -> None:
+        self._table, self.channel, self._threads = table, channel, threads
+        self.trace: TraceSource | None = None
+        self.tally, self.symptoms = Tally(), Symptoms()
+        self.assembler: PayloadAssembler | None = None
+        self.places: list[FramePlace] = []
+        self.recent_frames: deque[FrameReport] = deque(maxlen=_FRAMES_KEPT)
+        # Keys only: each is said once, however long the stream runs.
+        self.warnings: dict[str, None] = {}
+        self.faults: dict[str, None] = {}
+
+    def take(self, captured: CapturedFrame) -> bool:
+        """Add the frame to the totals, and say whether it counts as received."""
+        is_payload = captured.header.content >= PAYLOAD_CONTENT
+        if (blocks := captured.blocks) is None or (is_payload and not captured.whole):
+            return False
+        noise = noise_variance(blocks)
+        if is_payload:
+            for snr_db in self.channel.snrs_db[-1:]:
+                blocks = self.channel(blocks, None, snr_db)
+                self.channel.next_frame()
+            score: FrameScore | None = self._decode(captured.header, blocks)
+        else:
+            score = self._score(captured, blocks, noise)
+        if score is not None:
+            self.symptoms.add_frame(captured)
+            self.recent_frames.append(self.tally.add(captured, score, noise))
+        return score is not None
+
+    def _score(self, captured: CapturedFrame, blocks: Equalised, noise: float) -> FrameScore | None:
+        """None if samples went missing. The frame then still counts towards the rate."""
+        header, expected_error = captured.header, float(blocks.noise_variances.mean())
+        try:
+            probe = ProbeFrames.from_header(header, self._table)
+        except InputError as error:
+            self.faults[str(error)] = None
+            return FrameScore("unknown", None, expected_error) if captured.whole else None
+        scores = probe.score(header.number, blocks)
+        # A block that is not there at all has no gain to mend.
+        missing = scores.errors > _MISSING + _SLIPPED * expected_error
+        scores = scores._replace(residuals=np.where(missing, scores.errors, scores.residuals))
+        self.channel.score(probe, header.number, blocks, self._level(captured, probe))
+        # Both ends were right, and most of the middle is wrong in a way that no noise explains.
+        slipped = np.median(scores.residuals) > _SLIPPED * max(expected_error, noise, 1e-5)
+        if slipped or not captured.whole:
+            self.tally.add_rate(header, scores.terms)
+            self._warn(
+                "some frames had samples missing or their data wrecked: "
+                "they count as lost, and against the rate"
+            )
+            return None
+        self.symptoms.add_blocks(scores, expected_error, header.block_length)
+        error_power = float(scores.errors.mean())
+        return FrameScore(probe.encoder.name, _gamma(probe.encoder), error_power, scores.terms)
+
+    def _level(self, captured: CapturedFrame, probe: ProbeFrames) -> float | None:
+        """Half the swing in the stream's unit, if this is a capture that shows its two levels."""
+        if self.trace is None:
+            return None
+        place = place_of(captured, probe, self.trace)
+        if captured.whole and len(self.places) * captured.intervals < _INTERVALS_PLACED:
+            self.places.append(place)
+        return place.levels and abs(place.levels[1] - place.levels[0]) / 2 / self.trace.grid.swing
+
+    def _decode(self, header: Header, blocks: Equalised) -> FrameScore:
+        assembler, intact, useful = self.assembler, 0, 0
+        if assembler is None:
+            assembler = self.assembler = PayloadAssembler(header)
+        elif header.transmission != assembler.transmission:
+            self._warn("the stream holds several files, and only one is kept")
+            if header.number == 0 and not assembler.whole:
+                assembler = self.assembler = PayloadAssembler(header)
+        if header.transmission == assembler.transmission:
+            repaired = assembler.repaired_words
+            intact = assembler.add(header, blocks, self._threads)
+            useful = assembler.repaired_words - repaired + intact * (header.version == VERSION)
+        bits, error = 8 * assembler.rate.payload_bytes, float(blocks.noise_variances.mean())
+        gamma = _gamma(CyclicEncoder(header.block_length))
+        return FrameScore(
+            "cyclic", gamma, error, intact_bits=bits * intact, file_bits=bits * useful
+        )
+
+    def payload_report(self) -> PayloadReport | None:
+        if (assembler := self.assembler) is None:
+            return None
+        return PayloadReport(
+            rate=assembler.rate.name,
+            bytes=assembler.size,
+            whole=assembler.whole,
+            missing=assembler.missing,
+            failed_words=assembler.failed_words,
+            delivered_rate=assembler.rate.bits_per_sample,
+            repaired_words=assembler.repaired_words,
+        )
+
+    def _warn(self, text: str) -> None:
+        self.warnings[text] = None
+
+
+@lru_cache(maxsize=16)
+def _gamma(encoder: Encoder) -> float:
+    """From few blocks, so as not to stall a live stream: the bound is good to about 0.003 bit."""
+    blocks = max(8, (1 << 16) // encoder.block_length)
+    return power_factor(encoder, blocks=blocks, threads=1).gamma
