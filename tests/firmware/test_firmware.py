@@ -111,6 +111,7 @@ def test_a_third_edge_in_a_word_is_late_and_the_next_on_time():
     assert (np.flatnonzero(np.diff(serialise(words, 8))) + 1).tolist() == [1, 3, 8, 12]
 
 
+@pytest.mark.slow
 @both_schemes
 def test_verilog_matches_the_model_over_100_000_edges(cli, scheme):
     need_program("iverilog", "iverilog")

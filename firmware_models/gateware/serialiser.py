@@ -1,0 +1,32 @@
+"""Words in, two ticks a cycle out, for a DDR output cell. The model is `serialise`."""
+
+from amaranth import Module, Mux, Signal
+from amaranth.lib import wiring
+
+
+class Serialiser(wiring.Component):  # type: ignore[misc]
+    """Divides its clock down to `word_clk`, on whose rising edge `bits` may change.
+
+    The cell takes `rise` at the clock's rising edge, and `fall` at the falling edge after it.
+    Nothing here is reset: the logic on `word_clk` needs that clock to take its own reset.
+    """
+
+    def __init__(self, lanes: int) -> None:
+        self._lanes = lanes
+        outputs = {name: wiring.Out(1, init=1) for name in ("rise", "fall")}
+        super().__init__({"bits": wiring.In(lanes), "word_clk": wiring.Out(1), **outputs})
+
+    def elaborate(self, platform: object) -> Module:
+        m, cycles = Module(), self._lanes // 2
+        phase, divided = Signal(range(cycles), reset_less=True), Signal(reset_less=True)
+        shifter = Signal(self._lanes, init=(1 << self._lanes) - 1, reset_less=True)
+        late = Signal(init=1, reset_less=True)
+        m.d.sync += [
+            phase.eq(Mux(phase >= cycles - 1, 0, phase + 1)),
+            divided.eq(phase < (cycles + 1) // 2),
+            # A word is taken as `word_clk` falls, the farthest from the moment when it changes.
+            shifter.eq(Mux(phase == (cycles + 1) // 2, self.bits, shifter >> 2)),
+            late.eq(shifter[1]),
+        ]
+        m.d.comb += [self.word_clk.eq(divided), self.rise.eq(shifter[0]), self.fall.eq(late)]
+        return m
