@@ -15,20 +15,26 @@ from txsim.waveform import Waveform
 
 VERSION = 1
 REPAIR_VERSION = 2  # of a frame of repair words, which a version 1 receiver cannot use
+FIRMWARE_VERSION = 2  # of the gateware's frames, which it cannot follow either
 PERIOD = 769  # 768 code bits as ±1 symbols, and one more to make the period odd
+FIRMWARE_CONTENT = 64  # plus the scheme's number
 PAYLOAD_CONTENT = 128  # plus the rate's number
 _LAYOUT = struct.Struct(">BBHH2xQIII")  # then a CRC-32 of these 28 bytes
 
 
 class Header(NamedTuple):
     version: int
-    content: int  # a scheme's number, or PAYLOAD_CONTENT plus a rate's
+    content: int  # a scheme's number, alone or plus FIRMWARE_CONTENT; or PAYLOAD_CONTENT + a rate's
     block_length: int
     blocks: int
-    seed: int  # for a payload, the start of its SHA-256
+    seed: int  # for a payload, the start of its SHA-256; from the gateware, also its word lengths
     number: int
     frames: int  # in the whole transmission; 0 if it has no end
     parameter: int  # the guard time in millionths, a table's CRC-32, or a payload's length
+
+    @property
+    def from_firmware(self) -> bool:
+        return FIRMWARE_CONTENT <= self.content < PAYLOAD_CONTENT
 
     @property
     def transmission(self) -> "Header":

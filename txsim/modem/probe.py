@@ -15,7 +15,7 @@ from txsim.channel import lowpass
 from txsim.encoders import Encoder, MemoryEncoder, SchemeD, SequentialEncoder, Table, make_encoder
 from txsim.errors import InputError
 from txsim.modem import frame
-from txsim.modem.header import VERSION, Header
+from txsim.modem.header import FIRMWARE_CONTENT, VERSION, Header
 from txsim.randomness import MAX_SEED, Stream, uniform_blocks
 from txsim.receiver import ChannelModel, quick_bound
 from txsim.receiver.equaliser import Equalised
@@ -69,14 +69,11 @@ class ProbeFrames:
     @classmethod
     def from_header(cls, header: Header, table: Table | None = None) -> "ProbeFrames":
         """`table` is tried if the sender's was not the shipped one."""
-        scheme = _scheme(header)
-        guard_time = header.parameter / _GUARD_STEPS if scheme == "d" else None
-        encoder = make_encoder(scheme, header.block_length, guard_time=guard_time)
-        if _parameter(encoder) != header.parameter and table and table.scheme == scheme:
-            encoder = make_encoder(scheme, header.block_length, table=table)
-        if _parameter(encoder) != header.parameter:
-            raise InputError(f"the {scheme} frames were made with another table: give its --table")
-        return cls(encoder, header.seed, header.frames, header.blocks)
+        if header.from_firmware:
+            from txsim.modem.firmware_frames import FirmwareFrames  # which builds on this class
+
+            return FirmwareFrames.from_header(header, table)
+        return cls(header_encoder(header, table), header.seed, header.frames, header.blocks)
 
     @property
     def period(self) -> int:
@@ -94,18 +91,12 @@ class ProbeFrames:
         return self.frames * frame.frame_intervals(self.period, self.blocks)
 
     def frame(self, number: int) -> tuple[Header, Waveform]:
-        encoder = self.encoder
-        content = SCHEMES.index(encoder.name)
-        shape = (encoder.block_length, self.blocks)
-        header = Header(
-            VERSION, content, *shape, self.seed, number, self.frames, _parameter(encoder)
-        )
-        return header, _periodic(encoder, self._times(number))
+        return self._header(number), self._waveform(self._times(number))
 
     def score(self, number: int, received: Equalised) -> BlockScores:
         """Compare the blocks of frame `number` with what was sent."""
         encoder, times, length = self.encoder, self._times(number), self.encoder.block_length
-        sent = lowpass(_periodic(encoder, times))[:, :length]
+        sent = lowpass(self._waveform(times))[:, :length]
         samples = scipy.fft.irfft(received.spectrum, self.period, norm="forward")
         samples = np.roll(samples, -1, axis=1)[:, :length]
         variances = received.noise_variances
@@ -113,8 +104,8 @@ class ProbeFrames:
             log_volume = encoder.log_volume(times)
         else:
             log_volume = periodic_log_jacobian(times, self.period) - encoder.log_density(times)
-            variances = np.full(length // 2 + 1, variances.mean())
-        signal = _signal_model(encoder)
+            variances = variances.mean() + self._distortion()
+        signal = _signal_model(encoder, self.period)
 
         def nats(scale: float, blocks: slice | Integers) -> Floats:
             model = replace(signal, offset=0.0, noise_variances=scale * variances)
@@ -134,21 +125,53 @@ class ProbeFrames:
         residuals = np.maximum(errors - (crossed - powers) ** 2 / powers, 0.0)
         return BlockScores(total / (length * math.log(2)), errors, residuals)
 
+    def _header(self, number: int) -> Header:
+        encoder = self.encoder
+        content = SCHEMES.index(encoder.name)
+        shape = (encoder.block_length, self.blocks)
+        return Header(VERSION, content, *shape, self.seed, number, self.frames, _parameter(encoder))
+
+    def _distortion(self) -> Floats:
+        """Per frequency of an isolated block, the variance that training does not show."""
+        return np.zeros(self.encoder.block_length // 2 + 1)
+
+    def _waveform(self, times: Floats) -> Waveform:
+        return _periodic(self.encoder, times, self.period)
+
     def _times(self, number: int) -> Floats:
+        return self.encoder.encode(self._uniforms(number))
+
+    def _uniforms(self, number: int) -> Floats:
         length, first = self.encoder.block_length, number * self.blocks
-        return self.encoder.encode(
-            uniform_blocks(self.seed, self.blocks, length, first_block=first)
-        )
+        return uniform_blocks(self.seed, self.blocks, length, first_block=first)
 
 
 def probe_period(header: Header) -> int:
-    return _period(header.block_length, _scheme(header) == "cyclic")
+    cyclic, length = _scheme(header) == "cyclic", header.block_length
+    return firmware_period(length) if header.from_firmware else _period(length, cyclic)
+
+
+def firmware_period(block_length: int) -> int:
+    """The block's window, and filler enough for an extension on each side."""
+    return (block_length + 1 + 2 * frame.EXTENSION) | 1
+
+
+def header_encoder(header: Header, table: Table | None) -> Encoder:
+    scheme = _scheme(header)
+    guard_time = header.parameter / _GUARD_STEPS if scheme == "d" else None
+    encoder = make_encoder(scheme, header.block_length, guard_time=guard_time)
+    if _parameter(encoder) != header.parameter and table and table.scheme == scheme:
+        encoder = make_encoder(scheme, header.block_length, table=table)
+    if _parameter(encoder) != header.parameter:
+        raise InputError(f"the {scheme} frames were made with another table: give its --table")
+    return encoder
 
 
 def _scheme(header: Header) -> str:
-    if header.content >= len(SCHEMES):
+    number = header.content - FIRMWARE_CONTENT * header.from_firmware
+    if number >= len(SCHEMES):
         raise InputError(f"the frames carry an unknown scheme ({header.content}): upgrade txsim")
-    return SCHEMES[header.content]
+    return SCHEMES[number]
 
 
 def _period(block_length: int, cyclic: bool) -> int:
@@ -163,12 +186,12 @@ def _parameter(encoder: Encoder) -> int:
     return 0
 
 
-def _periodic(encoder: Encoder, times: Floats) -> Waveform:
+def _periodic(encoder: Encoder, times: Floats, period: int | None = None) -> Waveform:
     """Two levels cannot rest at 0, so a known square wave pads an isolated block to a period."""
     waveform = encoder.waveform(times)
     if encoder.cyclic:
         return waveform
-    period = _period(encoder.block_length, False)
+    period = period or _period(encoder.block_length, False)
     filler = np.tile(np.arange(encoder.window, period), (len(times), 1))
     return Waveform(
         np.hstack([waveform.times[:, :-1], filler]),
@@ -179,10 +202,10 @@ def _periodic(encoder: Encoder, times: Floats) -> Waveform:
 
 
 @lru_cache(maxsize=4)
-def _signal_model(encoder: Encoder) -> ChannelModel:
+def _signal_model(encoder: Encoder, period: int) -> ChannelModel:
     """The scheme's mean and spectrum, from blocks that no frame holds."""
     length = encoder.block_length
     blocks = max(16, (2048 if encoder.name == "optimal" else 1 << 16) // length)
     times = encoder.encode(uniform_blocks(0, blocks, length, stream=Stream.PRIOR))
-    samples = lowpass(_periodic(encoder, times))[:, :length]
+    samples = lowpass(_periodic(encoder, times, period))[:, :length]
     return ChannelModel.fit(samples, samples)
