@@ -34,6 +34,8 @@ def examine(find_radios: bool = False) -> list[Finding]:
         _package("amaranth", "txsim firmware", "pip install '.[gateware]' in txsim's folder"),
         _program("iverilog", "-V", "simulating the Verilog", "iverilog"),
         _program("yosys", "-V", "synthesising the Verilog", "yosys"),
+        _program("nextpnr-ice40", "--version", "txsim firmware --board", "nextpnr-ice40"),
+        _program("icepack", None, "txsim firmware --board", "fpga-icestorm"),
         _package(
             "distributed", "sweeps on a cluster", "pip install '.[cluster]' in txsim's folder"
         ),
@@ -47,14 +49,19 @@ def _package(name: str, needed_for: str, remedy: str) -> Finding:
         return Finding(name, False, needed_for, remedy)
 
 
-def _program(command: str, flag: str, needed_for: str, package: str) -> Finding:
+def _program(command: str, flag: str | None, needed_for: str, package: str) -> Finding:
+    """`flag` prints the version. A program that has none is shown by its path."""
     if (path := shutil.which(command)) is None:
         return Finding(package, False, needed_for, f"{_APT} {package}")
+    if flag is None:
+        return Finding(package, True, needed_for, path)
     try:
-        printed = subprocess.run([path, flag], capture_output=True, text=True, timeout=20).stdout
+        done = subprocess.run([path, flag], capture_output=True, text=True, timeout=20)
     except (OSError, subprocess.TimeoutExpired) as error:
         return Finding(package, False, needed_for, f"{path} does not run ({error})")
-    return Finding(package, True, needed_for, printed.partition("\n")[0].strip())
+    return Finding(
+        package, True, needed_for, (done.stdout or done.stderr).partition("\n")[0].strip()
+    )
 
 
 def _soapy(find_radios: bool) -> list[Finding]:
