@@ -119,7 +119,7 @@ class Demodulator:
         self._sightings = [sighting for sighting in self._sightings if sighting.position > sample]
         self._searched = max(self._searched, sample)
         for search in self._searches:
-            search.position = max(search.position, sample, self._window.start)
+            search.skip_to(max(sample, self._window.start))
 
     def _follow(self, first: Lock) -> Generator[CapturedFrame, None, float]:
         """Yield frame after frame while they come on time; return where to search again."""
@@ -184,7 +184,9 @@ class Demodulator:
 def _period(header: Header) -> int:
     """The period of the header's blocks, if they are within what a frame may hold."""
     is_payload = header.content >= frame_header.PAYLOAD_CONTENT
-    if header.version not in (frame_header.VERSION, *[frame_header.REPAIR_VERSION] * is_payload):
+    later = [frame_header.REPAIR_VERSION] * is_payload
+    later += [frame_header.FIRMWARE_VERSION] * header.from_firmware
+    if header.version not in (frame_header.VERSION, *later):
         raise InputError(f"the frames have format version {header.version}: upgrade txsim")
     if is_payload:
         payload_rate(header)
