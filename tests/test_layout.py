@@ -11,21 +11,9 @@ import txsim
 
 # The signal path. A part may import only those before it.
 ORDER = [
-    *("errors", "_version", "_arrays", "_checks", "_units", "_parameters", "_interrupts"),
-    *("_files", "_jit"),
-    *("_parallel", "_statistics", "randomness", "waveform", "theory", "encoders", "firmware"),
+    *("errors", "_version", "_base", "randomness", "waveform", "theory", "encoders", "firmware"),
     *("frontend", "channel", "receiver", "modem", "traces", "transports", "config", "results"),
-    *(
-        "link",
-        "streaming",
-        "bench",
-        "sweep",
-        "reproduce",
-        "report",
-        "plot",
-        "cli",
-        "__main__",
-    ),
+    *("link", "streaming", "bench", "sweep", "reproduce", "report", "plot", "cli", "__main__"),
 ]
 SOURCES = [path for path in (ROOT / "txsim").rglob("*.py") if path != ROOT / "txsim/__init__.py"]
 
@@ -58,14 +46,38 @@ def test_no_stage_imports_a_later_one():
     assert backwards == []
 
 
+def test_no_package_reaches_into_anothers_private_names():
+    imported = [
+        (path.name, name)
+        for path in SOURCES
+        for name in imports(path)
+        if name.startswith("txsim.")
+        and name.split(".")[1] != part_of(path)
+        and any(re.match("_[A-Za-z]", word) for word in name.split(".")[2:])
+    ]
+    assert imported == []
+    own = {part: set() for part in ORDER}
+    used = []
+    for path in SOURCES:
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.FunctionDef):
+                own[part_of(path)].add(node.name)
+            elif isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+                if ast.unparse(node.value) in ("self", "cls", "os", "super()"):
+                    own[part_of(path)].add(node.attr)
+                elif node.attr not in ("_replace", "_asdict", "_fields"):
+                    used.append((part_of(path), node.attr))
+    assert [(part, name) for part, name in used if name not in own[part]] == []
+
+
 def test_only_the_outer_parts_touch_files_and_sockets():
     doing_io = {
         part_of(path)
         for path in SOURCES
         for name in imports(path)
-        if name.startswith(("txsim._files", "zmq", "pathlib", "subprocess", "pickle"))
+        if name.startswith(("txsim._base.files", "zmq", "pathlib", "subprocess", "pickle"))
     }
-    assert doing_io == {"_files", "traces", "transports", "report", "cli"}
+    assert doing_io == {"_base", "traces", "transports", "report", "cli"}
 
 
 def test_the_firmware_models_stand_alone_and_hold_no_float():

@@ -31,7 +31,7 @@ from txsim import (
     theory,
     uniform_blocks,
 )
-from txsim._parallel import map_in_order, serial_blas
+from txsim._base.parallel import map_in_order, serial_blas
 from txsim.frontend import OneBitDac
 from txsim.report.tables import format_table
 

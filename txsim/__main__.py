@@ -1,13 +1,14 @@
 import os
 import sys
 
-from txsim.cli import _INTERRUPTED, _interrupt_on_termination, main
+from txsim._base.interrupts import INTERRUPTED_STATUS, interrupt_on_termination
+from txsim.cli import main
 
 
 def _console() -> None:
-    with _interrupt_on_termination():  # to the very end, for a Ctrl-C that is held down
+    with interrupt_on_termination():  # to the very end, for a Ctrl-C that is held down
         status = main()
-        if status == _INTERRUPTED:
+        if status == INTERRUPTED_STATUS:
             # Everything is saved and closed by now. A normal exit would wait for running batches.
             sys.stdout.flush()
             sys.stderr.flush()

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from firmware_models import Design, Widths
-from txsim._checks import check_choice, check_count, check_number, folded_keys
-from txsim._parameters import MAX_SNR_POINTS, read_parameters
+from txsim._base.checks import check_choice, check_count, check_number, folded_keys
+from txsim._base.parameters import MAX_SNR_POINTS, read_parameters
 from txsim.channel.noise import MAX_SNR_DB, MIN_SNR_DB
 from txsim.encoders import SCHEMES, Encoder, Table, make_encoder
 from txsim.errors import InputError

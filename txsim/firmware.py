@@ -9,9 +9,9 @@ import numpy as np
 
 from firmware_models import Design, DesignError, EdgeGenerator, Widths
 from firmware_models.table import build_table
-from txsim._arrays import Floats
-from txsim.encoders import Encoder, _piecewise
-from txsim.encoders._recursion import RecursiveEncoder
+from txsim._base.arrays import Floats
+from txsim.encoders import Encoder, piecewise
+from txsim.encoders.recursion import RecursiveEncoder
 from txsim.errors import InputError
 from txsim.waveform import Waveform
 
@@ -30,7 +30,7 @@ def firmware_design(encoder: Encoder, widths: Widths, *, byte_source: bool = Fal
     """Round the constants of a `sequential` or `memory` encoder to the given word lengths."""
     if not isinstance(encoder, RecursiveEncoder):
         raise InputError(f"scheme {encoder.name!r} has no firmware: use sequential or memory")
-    recursion, one = encoder._recursion, 1 << widths.fraction_bits
+    recursion, one = encoder.recursion, 1 << widths.fraction_bits
     if recursion.base_width >= 8:
         raise InputError(
             "the table's reach is too long for the firmware's words: keep it below 6.5"
@@ -41,7 +41,7 @@ def firmware_design(encoder: Encoder, widths: Widths, *, byte_source: bool = Fal
 
     def quantile(word: int) -> int:
         middle = np.array([(word + 0.5) / 2**widths.source_bits])
-        position = float(_piecewise.quantiles(encoder._shape, middle)[0])
+        position = float(piecewise.quantiles(encoder.position_law, middle)[0])
         return min(round(position * 2**widths.word_bits), (1 << widths.word_bits) - 1)
 
     bases, spans = build_table(widths, quantile)

@@ -5,9 +5,9 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from txsim._arrays import Floats
-from txsim._checks import check_count
-from txsim._jit import kernel
+from txsim._base.arrays import Floats
+from txsim._base.checks import check_count
+from txsim._base.jit import kernel
 
 __all__ = ["uniform_blocks"]
 

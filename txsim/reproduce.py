@@ -13,8 +13,8 @@ import numpy as np
 from scipy.special import sici
 
 from txsim import theory
-from txsim._arrays import Floats
-from txsim._statistics import RunningMean
+from txsim._base.arrays import Floats
+from txsim._base.statistics import RunningMean
 from txsim.channel import lowpass
 from txsim.config import LinkConfig
 from txsim.encoders import SCHEMES, Encoder, SequentialTable, make_encoder, optimize_sequential

@@ -10,8 +10,8 @@ from functools import lru_cache
 from itertools import islice, product
 from typing import Any
 
-from txsim._checks import check_choice, folded_keys
-from txsim._parameters import PARAMETERS, read_decibel_list
+from txsim._base.checks import check_choice, folded_keys
+from txsim._base.parameters import PARAMETERS, read_decibel_list
 from txsim.config import LinkConfig
 from txsim.errors import InputError, RunError
 from txsim.link import Link

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from txsim._arrays import Floats, Integers
+from txsim._base.arrays import Floats, Integers
 from txsim.errors import InputError
 
 __all__ = ["Waveform"]

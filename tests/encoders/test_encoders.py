@@ -13,7 +13,7 @@ from txsim.encoders import (
     SCHEMES,
     MemoryTable,
     SequentialTable,
-    _circle_roots,
+    circle_roots,
     decode_bytes,
     encode_bytes,
 )
@@ -79,8 +79,8 @@ def test_cyclic_is_accurate_at_4095():
 
 def test_grid_search_finds_the_roots_that_bisection_does():
     means, alphas = make_encoder("cyclic", 31)._coefficients(uniform_blocks(SEED + 7, 300, 31))
-    expected = [_circle_roots._bisect_phase(*block) for block in zip(means, alphas, strict=True)]
-    np.testing.assert_allclose(_circle_roots.edges_from_alphas(means, alphas), expected, atol=1e-9)
+    expected = [circle_roots._bisect_phase(*block) for block in zip(means, alphas, strict=True)]
+    np.testing.assert_allclose(circle_roots.edges_from_alphas(means, alphas), expected, atol=1e-9)
 
 
 def test_cyclic_gaps_follow_the_eigenvalues_of_a_coe_matrix():

@@ -22,7 +22,7 @@ from firmware_models import (
     serialise,
 )
 from txsim import Link, LinkConfig, make_encoder, uniform_blocks
-from txsim.encoders import MemoryTable, _piecewise
+from txsim.encoders import MemoryTable, piecewise
 from txsim.firmware import firmware_design, firmware_waveform
 
 both_schemes = pytest.mark.parametrize("scheme", ["sequential", "memory"])
@@ -48,7 +48,7 @@ def test_prbs_is_the_maximal_length_sequence():
 @both_schemes
 def test_the_table_follows_the_quantile_function_into_its_tails(scheme):
     design, words = design_of(scheme), np.arange(2**16)
-    exact = _piecewise.quantiles(make_encoder(scheme)._shape, (words + 0.5) / 2**16)
+    exact = piecewise.quantiles(make_encoder(scheme).position_law, (words + 0.5) / 2**16)
     table = np.array([look_up(design, word) for word in words.tolist()]) / 2**16
     assert np.abs(table - exact).max() < 1e-3
     assert np.diff(table).min() >= 0

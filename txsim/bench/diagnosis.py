@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from txsim._parallel import serial_blas
+from txsim._base.parallel import serial_blas
 from txsim.bench.edges import Edges, Stretch, measure_edges
 from txsim.bench.fit import fit_front_end
 from txsim.config import LinkConfig

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from txsim._arrays import Floats
+from txsim._base.arrays import Floats
 from txsim.waveform import Waveform
 
 HALF_WINDOW = 0.45  # an edge is measured over this on each side, if no other comes near

@@ -11,7 +11,7 @@ import scipy.fft
 from scipy.optimize import minimize, minimize_scalar
 from scipy.signal.windows import tukey
 
-from txsim._arrays import Complexes, Floats
+from txsim._base.arrays import Complexes, Floats
 from txsim.bench.edges import Edges, Stretch, integral
 from txsim.frontend import FrontEnd
 from txsim.frontend.edge_delay import MAX_EDGE_DELAY

@@ -14,8 +14,8 @@ import scipy.fft
 from numpy.polynomial import chebyshev, legendre
 from scipy.special import sici
 
-from txsim._arrays import Complexes, Floats
-from txsim._jit import kernel
+from txsim._base.arrays import Complexes, Floats
+from txsim._base.jit import kernel
 from txsim.channel.resampling import windowed_sinc
 from txsim.errors import InputError
 from txsim.waveform import Waveform

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from txsim._arrays import Floats
-from txsim._checks import check_number
+from txsim._base.arrays import Floats
+from txsim._base.checks import check_number
 
 MIN_SNR_DB, MAX_SNR_DB = -100.0, 80.0
 

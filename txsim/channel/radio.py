@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from txsim._arrays import Samples
-from txsim._checks import check_number
+from txsim._base.arrays import Samples
+from txsim._base.checks import check_number
 from txsim.channel.resampling import polyphase_taps, resample
 
 _HALF_SPAN = 16

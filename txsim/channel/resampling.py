@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import i0
 
-from txsim._arrays import Floats, Samples
-from txsim._jit import kernel
+from txsim._base.arrays import Floats, Samples
+from txsim._base.jit import kernel
 
 Taps = NDArray[np.float32]
 

@@ -1,15 +1,11 @@
 """The command line: parses, calls the library, prints."""
 
 import importlib
-import signal
-import threading
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Sequence
 
 import click
 
-from txsim._interrupts import STOP_SIGNALS
+from txsim._base.interrupts import INTERRUPTED_STATUS, interrupt_on_termination
 from txsim._version import __version__
 from txsim.errors import InputError, TxsimError
 
@@ -31,9 +27,6 @@ _COMMANDS = {
     "reproduce": "Recompute the paper, and check each of its claims.",
     "doctor": "Say what is installed, and how to get the rest.",
 }
-
-_INTERRUPTED = 130
-_TIDYING_SECONDS = 5.0
 
 
 class _LazyGroup(click.Group):
@@ -70,7 +63,7 @@ def _txsim(context: click.Context) -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command. Returns 0, 1 (failure at run time), 2 (bad input) or 130 (Ctrl-C)."""
     try:
-        with _interrupt_on_termination():
+        with interrupt_on_termination():
             return int(_txsim.main(arguments, prog_name="txsim", standalone_mode=False) or 0)
     except click.UsageError as error:
         command = error.ctx.command_path if error.ctx else "txsim"
@@ -82,30 +75,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MemoryError:
         return _fail("out of memory: ask for fewer or shorter blocks", 1)
     except (click.Abort, KeyboardInterrupt):
-        return _fail("interrupted", _INTERRUPTED)
-
-
-@contextmanager
-def _interrupt_on_termination() -> Iterator[None]:
-    """A kill or a dropped terminal must stop a radio and keep results, just as Ctrl-C does.
-
-    Further signals are ignored for a while: they would cut short the keeping.
-    """
-    ignored_until = 0.0
-
-    def interrupt(number: int, frame: object) -> None:
-        nonlocal ignored_until
-        if time.monotonic() > ignored_until:
-            ignored_until = time.monotonic() + _TIDYING_SECONDS
-            raise KeyboardInterrupt
-
-    with ExitStack() as stack:
-        for number in STOP_SIGNALS if threading.current_thread() is threading.main_thread() else ():
-            # Only the usual handlers are replaced, so that nohup keeps its meaning.
-            if (usual := signal.getsignal(number)) in (signal.SIG_DFL, signal.default_int_handler):
-                signal.signal(number, interrupt)
-                stack.callback(signal.signal, number, usual)
-        yield
+        return _fail("interrupted", INTERRUPTED_STATUS)
 
 
 def _fail(message: str, status: int) -> int:

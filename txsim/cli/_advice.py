@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
-from txsim._parameters import PARAMETERS
-from txsim._units import parse_quantity
+from txsim._base.parameters import PARAMETERS
+from txsim._base.units import parse_quantity
 from txsim.cli._options import link_parameters
 from txsim.cli._output import note
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from txsim._parameters import PARAMETERS, overlay
+from txsim._base.parameters import PARAMETERS, overlay
 from txsim.errors import InputError
 
 if TYPE_CHECKING:

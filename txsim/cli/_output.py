@@ -11,7 +11,7 @@ import click
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from txsim._files import prepare_file
+from txsim._base.files import prepare_file
 from txsim.errors import InputError
 
 _LOG_SECONDS = 5.0

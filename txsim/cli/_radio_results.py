@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from txsim._files import check_distinct, is_pipe, is_standard_stream
+from txsim._base.files import check_distinct, is_pipe, is_standard_stream
 from txsim.cli._output import check_figure_name, claim_outputs, note, status_line
 from txsim.cli._progress import Countdown
 from txsim.errors import InputError

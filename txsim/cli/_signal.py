@@ -5,9 +5,9 @@ from collections.abc import Mapping, MutableMapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from txsim._checks import check_number
-from txsim._files import is_pipe, open_pipe
-from txsim._units import parse_quantity
+from txsim._base.checks import check_number
+from txsim._base.files import is_pipe, open_pipe
+from txsim._base.units import parse_quantity
 from txsim.cli._advice import advise_on
 from txsim.cli._options import link_parameters
 from txsim.cli._output import note

@@ -3,8 +3,8 @@ from typing import Any
 
 import click
 
-from txsim._checks import check_count
-from txsim._parameters import read_count
+from txsim._base.checks import check_count
+from txsim._base.parameters import read_count
 from txsim.cli._options import PATH, link_options, link_parameters
 from txsim.cli._output import claim_outputs, json_option, no_clobber_option, print_json
 

@@ -18,9 +18,9 @@ from firmware_models.boards import (
 from firmware_models.design import CYCLES_PER_EDGE
 from firmware_models.framed_export import FRAMED_TOP, framed_files
 from firmware_models.framing import FramedDesign
-from txsim._checks import check_count, check_number
-from txsim._files import atomic_path, prepare_folder, write_text
-from txsim._units import parse_quantity
+from txsim._base.checks import check_count, check_number
+from txsim._base.files import atomic_path, prepare_folder, write_text
+from txsim._base.units import parse_quantity
 from txsim.cli._options import PATH
 from txsim.cli._output import claim_outputs, json_option, no_clobber_option, note, print_json
 from txsim.errors import InputError, RunError

@@ -3,8 +3,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from txsim._checks import check_number
-from txsim._parameters import read_decibel_list
+from txsim._base.checks import check_number
+from txsim._base.parameters import read_decibel_list
 from txsim.cli import _radio, _radio_results, _signal
 from txsim.cli._options import threads_option
 from txsim.cli._output import json_option, note, report

@@ -4,8 +4,8 @@ from typing import Any
 
 import click
 
-from txsim._parameters import read_parameters
-from txsim._units import parse_quantity
+from txsim._base.parameters import read_parameters
+from txsim._base.units import parse_quantity
 from txsim.cli._options import PATH, threads_option
 from txsim.cli._output import (
     claim_outputs,

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from txsim._files import check_distinct
+from txsim._base.files import check_distinct
 from txsim.cli._options import PATH
 from txsim.cli._output import check_figure_name, claim_outputs, no_clobber_option, note
 from txsim.errors import InputError

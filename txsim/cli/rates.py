@@ -4,9 +4,9 @@ from typing import Any
 
 import click
 
-from txsim._checks import check_number
-from txsim._files import write_json
-from txsim._parameters import read_decibel_list
+from txsim._base.checks import check_number
+from txsim._base.files import write_json
+from txsim._base.parameters import read_decibel_list
 from txsim.cli._advice import warn_if_given
 from txsim.cli._options import PATH, SEED, threads_option
 from txsim.cli._output import (

@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from txsim._parameters import read_decibel_list
+from txsim._base.parameters import read_decibel_list
 from txsim.cli import _hardware, _radio, _radio_results
 from txsim.cli._advice import warn_if_given
 from txsim.cli._options import PATH, SEED, threads_option

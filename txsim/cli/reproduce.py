@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from txsim._files import write_json
+from txsim._base.files import write_json
 from txsim.cli._options import PATH, SEED, threads_option
 from txsim.cli._output import (
     claim_outputs,

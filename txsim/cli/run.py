@@ -34,7 +34,7 @@ def command(
     --scheme takes a list, as in cyclic,memory,nrz, and --config takes a run.json to repeat it.
     Times are in Nyquist intervals unless they carry a unit. Ctrl-C keeps the finished points.
     """
-    from txsim._files import write_json
+    from txsim._base.files import write_json
     from txsim.config import LinkConfig
     from txsim.link import Link
     from txsim.report.files import results_mapping

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import click
 
-from txsim._checks import check_number
+from txsim._base.checks import check_number
 from txsim.cli._advice import advise_on, warn_if_given
 from txsim.cli._options import PATH, threads_option
 from txsim.cli._output import json_option, note, print_json, progress_bar, warn_of_missed_targets

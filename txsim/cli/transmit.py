@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from txsim._files import check_distinct, check_room, is_standard_stream
-from txsim._units import parse_quantity
+from txsim._base.files import check_distinct, check_room, is_standard_stream
+from txsim._base.units import parse_quantity
 from txsim.cli import _radio, _signal
 from txsim.cli._options import threads_option
 from txsim.cli._output import (

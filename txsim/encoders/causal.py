@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from txsim._arrays import Floats
+from txsim._base.arrays import Floats
 from txsim.encoders.protocol import Encoder, LocalDensity, check_uniforms
 
 

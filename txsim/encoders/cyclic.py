@@ -6,11 +6,11 @@ from typing import Literal
 import numpy as np
 from scipy.special import betainc, betaincinv
 
-from txsim._arrays import Complexes, Floats
-from txsim._jit import kernel
-from txsim.encoders._circle_roots import edges_from_alphas
-from txsim.encoders._szego import alphas_from_spectrum, spectrum_from_alphas
+from txsim._base.arrays import Complexes, Floats
+from txsim._base.jit import kernel
+from txsim.encoders.circle_roots import edges_from_alphas
 from txsim.encoders.protocol import Encoder
+from txsim.encoders.szego import alphas_from_spectrum, spectrum_from_alphas
 from txsim.errors import InputError
 from txsim.theory.jacobian import log_jacobian
 from txsim.theory.optimum import cyclic_entropy

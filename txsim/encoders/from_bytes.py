@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from txsim._arrays import Floats
-from txsim._checks import check_count
+from txsim._base.arrays import Floats
+from txsim._base.checks import check_count
 from txsim.encoders.protocol import Encoder
 from txsim.errors import InputError
 from txsim.randomness import Stream, counter_words

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from txsim.encoders._recursion import Recursion, RecursiveEncoder
+from txsim.encoders.recursion import Recursion, RecursiveEncoder
 from txsim.encoders.tables import MemoryTable
 
 
@@ -23,7 +23,7 @@ class MemoryEncoder(RecursiveEncoder):
     name = "memory"
 
     @property
-    def _recursion(self) -> Recursion:
+    def recursion(self) -> Recursion:
         table = self.table
         return Recursion(
             table.weights,

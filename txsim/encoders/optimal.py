@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from txsim._arrays import Floats
-from txsim._jit import kernel
+from txsim._base.arrays import Floats
+from txsim._base.jit import kernel
 from txsim.encoders.protocol import Encoder, LocalDensity
 from txsim.theory.jacobian import log_jacobian
 from txsim.theory.optimum import optimal_entropy

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import minimize
 
-from txsim._arrays import Floats
-from txsim._checks import check_count
-from txsim._parallel import map_in_order, serial_blas
-from txsim.encoders._recursion import RecursiveEncoder
+from txsim._base.arrays import Floats
+from txsim._base.checks import check_count
+from txsim._base.parallel import map_in_order, serial_blas
 from txsim.encoders.memory import MemoryEncoder
+from txsim.encoders.recursion import RecursiveEncoder
 from txsim.encoders.sequential import SequentialEncoder
 from txsim.encoders.tables import MAX_KNOTS, MemoryTable, SequentialTable
 from txsim.randomness import Stream, generator, uniform_blocks

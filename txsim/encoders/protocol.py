@@ -10,8 +10,8 @@ from typing import ClassVar, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from txsim._arrays import Floats
-from txsim._checks import check_count
+from txsim._base.arrays import Floats
+from txsim._base.checks import check_count
 from txsim.errors import InputError
 from txsim.randomness import uniform_blocks
 from txsim.theory.jacobian import log_jacobian

@@ -3,7 +3,7 @@
 from dataclasses import fields
 from typing import Any
 
-from txsim._checks import check_choice
+from txsim._base.checks import check_choice
 from txsim.encoders.cyclic import CyclicEncoder
 from txsim.encoders.memory import MemoryEncoder
 from txsim.encoders.optimal import OptimalEncoder

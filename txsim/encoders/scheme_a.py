@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from txsim._arrays import Floats
+from txsim._base.arrays import Floats
 from txsim.encoders.scheme_b import SchemeB
 from txsim.waveform import Waveform
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from txsim._arrays import Floats
-from txsim._jit import kernel
+from txsim._base.arrays import Floats
+from txsim._base.jit import kernel
 from txsim.encoders.causal import CausalEncoder
 from txsim.encoders.protocol import LocalDensity
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from txsim._arrays import Floats
+from txsim._base.arrays import Floats
 from txsim.encoders.protocol import Encoder, LocalDensity
 from txsim.encoders.scheme_a import width_modulated
 from txsim.encoders.scheme_b import own_interval_terms

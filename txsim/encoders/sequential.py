@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from txsim.encoders._recursion import Recursion, RecursiveEncoder
+from txsim.encoders.recursion import Recursion, RecursiveEncoder
 from txsim.encoders.tables import SequentialTable
 
 
@@ -22,7 +22,7 @@ class SequentialEncoder(RecursiveEncoder):
     name = "sequential"
 
     @property
-    def _recursion(self) -> Recursion:
+    def recursion(self) -> Recursion:
         table = self.table
         width_at_zero = table.reach + 1.5 - table.min_pulse
         return Recursion(table.weights, width_at_zero, table.min_pulse, lag_weight=-1.0)

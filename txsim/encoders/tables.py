@@ -9,8 +9,8 @@ from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
-from txsim._checks import check_choice, check_count, check_number, folded_keys
-from txsim.encoders._recursion import MAX_POLES
+from txsim._base.checks import check_choice, check_count, check_number, folded_keys
+from txsim.encoders.recursion import MAX_POLES
 from txsim.errors import InputError
 
 _FORMAT, _VERSION = "txsim-table", 1

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from txsim._checks import check_number
+from txsim._base.checks import check_number
 from txsim.frontend._pulses import drop_short_pulses
 from txsim.waveform import Waveform
 

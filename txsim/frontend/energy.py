@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from txsim._arrays import Floats
-from txsim._checks import check_number
+from txsim._base.arrays import Floats
+from txsim._base.checks import check_number
 from txsim.waveform import Waveform
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from txsim._arrays import Floats
-from txsim._checks import check_count, check_number
+from txsim._base.arrays import Floats
+from txsim._base.checks import check_count, check_number
 from txsim.frontend.dac import OneBitDac
 from txsim.frontend.edge_delay import MAX_EDGE_DELAY, EdgeDelay
 from txsim.frontend.jitter import MAX_JITTER, ClockJitter

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from txsim._arrays import Complexes, Floats
-from txsim._checks import check_count, check_number
+from txsim._base.arrays import Complexes, Floats
+from txsim._base.checks import check_count, check_number
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from txsim._arrays import Floats
-from txsim._checks import check_count
-from txsim._jit import kernel
+from txsim._base.arrays import Floats
+from txsim._base.checks import check_count
+from txsim._base.jit import kernel
 from txsim.waveform import Waveform
 
 MAX_OVERSAMPLING = 1024

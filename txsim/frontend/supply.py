@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from txsim._arrays import Floats
-from txsim._checks import check_number
-from txsim._jit import kernel
+from txsim._base.arrays import Floats
+from txsim._base.checks import check_number
+from txsim._base.jit import kernel
 from txsim.errors import InputError
 from txsim.waveform import Waveform
 

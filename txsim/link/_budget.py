@@ -5,7 +5,7 @@ The sizes follow from the parts, never from the threads: the random streams foll
 
 from dataclasses import dataclass
 
-from txsim._statistics import RunningMean
+from txsim._base.statistics import RunningMean
 from txsim.config import LinkConfig
 from txsim.link.parts import Signalling
 from txsim.link.signalling import SigmaDelta, encoder_of

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from txsim._arrays import Floats
+from txsim._base.arrays import Floats
 from txsim.channel import Received, lowpass
 from txsim.channel.ideal_filter import FrequencyResponse
 from txsim.errors import InputError

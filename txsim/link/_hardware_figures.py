@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from txsim._arrays import Floats
-from txsim._statistics import RunningMean
+from txsim._base.arrays import Floats
+from txsim._base.statistics import RunningMean
 from txsim.channel import lowpass
 from txsim.channel.ideal_filter import FrequencyResponse
 from txsim.frontend import EnergyModel, FrontEndOutput

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from typing import Any
 
-from txsim._arrays import Floats
-from txsim._statistics import RunningMean
+from txsim._base.arrays import Floats
+from txsim._base.statistics import RunningMean
 from txsim.config import LinkConfig
 from txsim.link._training import Training
 from txsim.link.parts import Rates

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from txsim._arrays import Floats
-from txsim._parallel import map_in_order
+from txsim._base.arrays import Floats
+from txsim._base.parallel import map_in_order
 from txsim.frontend import EnergyModel
 from txsim.link._budget import Budget
 from txsim.link._chain import Chain

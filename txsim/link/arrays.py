@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from txsim._statistics import RunningMean
+from txsim._base.statistics import RunningMean
 from txsim.channel import lowpass
 from txsim.encoders import Encoder
 from txsim.errors import InputError

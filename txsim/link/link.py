@@ -5,8 +5,8 @@ from contextlib import closing
 from dataclasses import replace
 from functools import cached_property
 
-from txsim._arrays import Floats
-from txsim._parallel import map_in_order, serial_blas, thread_count
+from txsim._base.arrays import Floats
+from txsim._base.parallel import map_in_order, serial_blas, thread_count
 from txsim.channel import awgn
 from txsim.config import LinkConfig, part_name
 from txsim.encoders import Encoder

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from txsim._arrays import Floats
+from txsim._base.arrays import Floats
 from txsim.channel import Received
 from txsim.frontend import FrontEndOutput
 from txsim.receiver import ChannelModel

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from firmware_models import Design
-from txsim._arrays import Floats
+from txsim._base.arrays import Floats
 from txsim.channel import lowpass
 from txsim.config import LinkConfig
 from txsim.encoders import Encoder

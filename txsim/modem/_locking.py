@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from txsim._arrays import Complexes, Samples
+from txsim._base.arrays import Complexes, Samples
 from txsim.modem import frame
 from txsim.modem import header as frame_header
 from txsim.modem._window import Window

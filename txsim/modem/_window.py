@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from txsim._arrays import Samples
+from txsim._base.arrays import Samples
 
 _SMALLEST_BUFFER = 1 << 20
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from txsim._arrays import Bytes, Complexes, Floats, Integers
-from txsim._jit import kernel
-from txsim.encoders._circle_roots import edges_from_alphas
+from txsim._base.arrays import Bytes, Complexes, Floats, Integers
+from txsim._base.jit import kernel
+from txsim.encoders.circle_roots import edges_from_alphas
 from txsim.errors import InputError, RunError
 from txsim.modem import shaping
 from txsim.modem.ldpc import Soft

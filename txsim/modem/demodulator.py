@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from txsim._arrays import Samples
+from txsim._base.arrays import Samples
 from txsim.errors import InputError
 from txsim.modem import _locking, frame
 from txsim.modem import header as frame_header

@@ -9,8 +9,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from txsim._arrays import Bytes, Integers
-from txsim._jit import kernel
+from txsim._base.arrays import Bytes, Integers
+from txsim._base.jit import kernel
 
 _POLYNOMIALS = {16: 0x1100B, 12: 0x1053}
 _Symbols = NDArray[np.uint16]

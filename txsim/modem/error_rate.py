@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaincinv
 
-from txsim._checks import check_count
-from txsim._parallel import map_in_order
-from txsim._statistics import RunningMean
+from txsim._base.checks import check_count
+from txsim._base.parallel import map_in_order
+from txsim._base.statistics import RunningMean
 from txsim.channel import AwgnChannel, lowpass
 from txsim.frontend import FrontEnd
 from txsim.modem.codec import decode_word, encode_word

@@ -13,8 +13,8 @@ from scipy.ndimage import uniform_filter1d
 from firmware_models import Design, Widths
 from firmware_models.framing import MAX_CYCLE_EDGES, FramedDesign, Part, Run
 from firmware_models.source import source_words
-from txsim._arrays import Floats
-from txsim._checks import check_count
+from txsim._base.arrays import Floats
+from txsim._base.checks import check_count
 from txsim.channel import lowpass
 from txsim.encoders import Encoder, Table
 from txsim.errors import InputError

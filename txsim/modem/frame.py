@@ -7,8 +7,8 @@ from functools import cache
 
 import numpy as np
 
-from txsim._arrays import Complexes, Floats
-from txsim._jit import kernel
+from txsim._base.arrays import Complexes, Floats
+from txsim._base.jit import kernel
 from txsim.encoders import CyclicEncoder
 from txsim.modem import header as frame_header
 from txsim.randomness import Stream, uniform_blocks

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from txsim._arrays import Bytes, Complexes, Floats
+from txsim._base.arrays import Bytes, Complexes, Floats
 from txsim.modem.ldpc import LdpcCode, make_code
 from txsim.randomness import Stream, counter_words
 from txsim.receiver.equaliser import Equalised

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from txsim._arrays import Bytes, Integers
-from txsim._jit import inline_kernel, kernel
+from txsim._base.arrays import Bytes, Integers
+from txsim._base.jit import inline_kernel, kernel
 from txsim.randomness import Stream, counter_words
 
 Soft = NDArray[np.float32]  # ln P(bit is 0)/P(bit is 1)

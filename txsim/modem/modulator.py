@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from txsim._arrays import Floats, Samples
-from txsim._checks import check_choice, check_count, check_number
-from txsim._jit import kernel
+from txsim._base.arrays import Floats, Samples
+from txsim._base.checks import check_choice, check_count, check_number
+from txsim._base.jit import kernel
 from txsim.channel.noise import MAX_SNR_DB, MIN_SNR_DB
 from txsim.channel.resampling import Taps, windowed_sinc
 from txsim.errors import InputError

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from txsim._arrays import Bytes
-from txsim._checks import check_number
-from txsim._parallel import map_in_order
+from txsim._base.arrays import Bytes
+from txsim._base.checks import check_number
+from txsim._base.parallel import map_in_order
 from txsim.errors import InputError
 from txsim.modem import erasure
 from txsim.modem.codec import Decoded, decode_word, encode_word

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from txsim._arrays import Floats, Integers
-from txsim._checks import check_count
+from txsim._base.arrays import Floats, Integers
+from txsim._base.checks import check_count
 from txsim.channel import lowpass
 from txsim.encoders import Encoder, MemoryEncoder, SchemeD, SequentialEncoder, Table, make_encoder
 from txsim.errors import InputError
@@ -25,7 +25,7 @@ from txsim.waveform import Waveform
 # Headers carry these numbers: add to the end, and never reorder.
 SCHEMES = ("cyclic", "a", "b", "d", "sequential", "memory", "optimal")
 _GUARD_STEPS = 1_000_000
-_MAX_OPTIMAL_EDGES = 4096  # per frame; bounds the work that a header can ask of a receiver
+_MAX_WORK = 1 << 22  # edges in a frame times their cost: the most that a header can ask for
 # q(Z|Y) is a mixture, fixed in advance. One small part ignores Y, so that a wrecked block scores
 # about zero and not minus thousands. Others expect more noise than the training had, in steps.
 _DOUBT, _WORSE = 1e-6, 1e-3
@@ -57,8 +57,8 @@ class ProbeFrames:
         check_count("seed", self.seed, 0, MAX_SEED)
         check_count("frames", self.frames, 0, MAX_FRAMES)
         most = frame.MAX_BODY // frame.slot(self.period)
-        if encoder.name == "optimal":
-            most = _MAX_OPTIMAL_EDGES // max(encoder.block_length, 8)
+        if encoder.cost > 1:
+            most = min(most, int(_MAX_WORK / encoder.cost) // max(encoder.block_length, 8))
         check_count("blocks_per_frame", self.blocks, 1, most)
         if (
             isinstance(encoder, SchemeD)
@@ -83,7 +83,7 @@ class ProbeFrames:
     def blocks(self) -> int:
         if self.blocks_per_frame is not None:
             return self.blocks_per_frame
-        return max(2, (1024 if self.encoder.name == "optimal" else 16384) // self.period)
+        return max(2, self.encoder.affordable(16384, 16) // self.period)
 
     @property
     def intervals(self) -> int:
@@ -205,7 +205,7 @@ def _periodic(encoder: Encoder, times: Floats, period: int | None = None) -> Wav
 def _signal_model(encoder: Encoder, period: int) -> ChannelModel:
     """The scheme's mean and spectrum, from blocks that no frame holds."""
     length = encoder.block_length
-    blocks = max(16, (2048 if encoder.name == "optimal" else 1 << 16) // length)
+    blocks = max(16, encoder.affordable(1 << 16) // length)
     times = encoder.encode(uniform_blocks(0, blocks, length, stream=Stream.PRIOR))
     samples = lowpass(_periodic(encoder, times, period))[:, :length]
     return ChannelModel.fit(samples, samples)

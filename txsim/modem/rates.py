@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from importlib import resources
 
-from txsim._checks import check_choice, check_number
+from txsim._base.checks import check_choice, check_number
 from txsim.errors import InputError
 from txsim.modem.ldpc import LdpcCode, make_code
 

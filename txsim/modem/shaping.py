@@ -11,9 +11,9 @@ import math
 
 import numpy as np
 
-from txsim._arrays import Bytes, Complexes, Floats, Integers
-from txsim._jit import inline_kernel, kernel
-from txsim.encoders._szego import advance, next_centre, start
+from txsim._base.arrays import Bytes, Complexes, Floats, Integers
+from txsim._base.jit import inline_kernel, kernel
+from txsim.encoders.szego import advance, next_centre, start
 
 _TOTAL_BITS = 16  # the odds of the multiples add to 2¹⁶
 _WINDOW_BYTES = 5

@@ -7,8 +7,8 @@ from threading import Lock
 
 import numpy as np
 
-from txsim._arrays import Floats
-from txsim._jit import function_pointer, inline_kernel, lean_kernel
+from txsim._base.arrays import Floats
+from txsim._base.jit import function_pointer, inline_kernel, lean_kernel
 from txsim.channel.ideal_filter import step_response
 
 Terms = Callable[[Floats, int, int, Floats], float]

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from txsim._arrays import Complexes, Floats
-from txsim._jit import kernel
+from txsim._base.arrays import Complexes, Floats
+from txsim._base.jit import kernel
 
 # A cloud has shape (n + 1, 6, particles); these index the real parts of k·x_k, F_k and A_k.
 _WEIGHTED, _SERIES, _PREDICTOR = 0, 2, 4

@@ -13,8 +13,8 @@ import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from txsim._arrays import Complexes, Floats, Samples
-from txsim._jit import kernel
+from txsim._base.arrays import Complexes, Floats, Samples
+from txsim._base.jit import kernel
 
 WINDOW_SIZES = (192, 512, 1536, 4608, 13824, 43008)  # samples; each a multiple of _GROUP
 _NEAREST, _FARTHEST = 26, 88  # bins between the lines: a window holds 52 to 176 intervals

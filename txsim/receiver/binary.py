@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from txsim._arrays import Floats
+from txsim._base.arrays import Floats
 from txsim.receiver.channel_model import (
     ChannelModel,
     frequency_dimensions,

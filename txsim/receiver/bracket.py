@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from txsim._arrays import Complexes, Floats
-from txsim._checks import check_number
+from txsim._base.arrays import Complexes, Floats
+from txsim._base.checks import check_number
 from txsim.channel.ideal_filter import lowpass
 from txsim.encoders import Encoder
-from txsim.encoders._szego import alphas_from_spectrum
+from txsim.encoders.szego import alphas_from_spectrum
 from txsim.errors import InputError
 from txsim.receiver import _annealing, _particle_filter
 from txsim.receiver.channel_model import ChannelModel, gaussian_log_density, to_frequencies

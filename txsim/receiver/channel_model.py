@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from txsim._arrays import Complexes, Floats
+from txsim._base.arrays import Complexes, Floats
 from txsim.errors import InputError
 
 _SMALLEST_VARIANCE = 1e-24  # keeps a noise-free link finite

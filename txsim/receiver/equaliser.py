@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from txsim._arrays import Complexes, Floats
+from txsim._base.arrays import Complexes, Floats
 from txsim.receiver.sideband_noise import TrainingNoise, data_noise
 
 _MAX_DEGREE = 12

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from txsim._arrays import Floats, Integers, Samples
+from txsim._base.arrays import Floats, Integers, Samples
 from txsim.receiver.segmentation import level_changes, levels_between
 
 _CELL = 32  # intervals

@@ -2,7 +2,7 @@
 
 import math
 
-from txsim._arrays import Floats
+from txsim._base.arrays import Floats
 from txsim.receiver.channel_model import ChannelModel, gaussian_log_density, to_frequencies
 
 

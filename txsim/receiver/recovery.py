@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
-from txsim._arrays import Floats
+from txsim._base.arrays import Floats
 from txsim.channel.ideal_filter import step_response
 from txsim.encoders import Encoder
-from txsim.encoders._circle_roots import edges_from_alphas
-from txsim.encoders._szego import alphas_from_spectrum
+from txsim.encoders.circle_roots import edges_from_alphas
+from txsim.encoders.szego import alphas_from_spectrum
 from txsim.errors import InputError
 from txsim.receiver.bracket import cyclic_spectrum
 

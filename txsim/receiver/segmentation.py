@@ -5,8 +5,8 @@ A spur in a spectrum and a step of the gain in time are both found this way.
 
 import numpy as np
 
-from txsim._arrays import Floats, Integers
-from txsim._jit import kernel
+from txsim._base.arrays import Floats, Integers
+from txsim._base.jit import kernel
 
 _TINY = 1e-300
 

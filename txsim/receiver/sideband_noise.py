@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from txsim._arrays import Complexes, Floats
+from txsim._base.arrays import Complexes, Floats
 from txsim.receiver.segmentation import stepped
 
 _RAISED = 1.3  # times the base

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
-from txsim._arrays import Complexes, Samples
+from txsim._base.arrays import Complexes, Samples
 from txsim.channel.resampling import polyphase_taps, resample
 
 # The filter at both ends of a radio link: flat to the band edge, 65 dB down from 0.85.

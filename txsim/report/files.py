@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from txsim._arrays import Floats
-from txsim._checks import folded_keys
-from txsim._files import atomic_path, read_text, write_json
+from txsim._base.arrays import Floats
+from txsim._base.checks import folded_keys
+from txsim._base.files import atomic_path, read_text, write_json
 from txsim.channel import lowpass
 from txsim.config import LinkConfig
 from txsim.encoders import Encoder, Table

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from txsim._files import write_text
+from txsim._base.files import write_text
 from txsim.bench import Diagnosis
 from txsim.report.files import CONFIG_VERSION
 from txsim.report.tables import format_estimate, format_table

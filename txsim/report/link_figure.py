@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from txsim._arrays import Floats
+from txsim._base.arrays import Floats
 from txsim.channel import lowpass
 from txsim.errors import InputError
 from txsim.frontend import ReconstructionFilter

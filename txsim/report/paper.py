@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from txsim.encoders import _piecewise
+from txsim.encoders import piecewise
 from txsim.report import style
 from txsim.report.tables import format_estimate, format_table
 from txsim.reproduce import Reproduction
@@ -102,8 +102,8 @@ def bounds_figure(found: Reproduction) -> Figure:
 def density_figure(found: Reproduction) -> Figure:
     assert found.sequential_table is not None
     figure, weights = style.new_figure(7, 4.5), found.sequential_table.weights
-    axes, shape = figure.subplots(), _piecewise.make_shape(weights)
-    axes.plot(shape[_piecewise.KNOT], shape[_piecewise.DENSITY], "o-", ms=4, color=style.BLUE)
+    axes, shape = figure.subplots(), piecewise.make_shape(weights)
+    axes.plot(shape[piecewise.KNOT], shape[piecewise.DENSITY], "o-", ms=4, color=style.BLUE)
     title = f"Optimised density of sequential PTS, K = {len(weights)}"
     style.finish(axes, title, "place between the last edge and i + 1", "density")
     return figure

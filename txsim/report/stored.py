@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from txsim._checks import check_choice
+from txsim._base.checks import check_choice
 from txsim.errors import InputError
 from txsim.report.files import read_json, results_of
 from txsim.report.link_figure import link_figure

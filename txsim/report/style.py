@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from txsim._files import atomic_path
+from txsim._base.files import atomic_path
 from txsim.report.units import prefix_for
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.

@@ -6,8 +6,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from txsim._checks import check_choice
-from txsim._files import prepare_folder, write_json, write_text
+from txsim._base.checks import check_choice
+from txsim._base.files import prepare_folder, write_json, write_text
 from txsim.errors import InputError
 from txsim.report.files import read_json, read_table, read_toml
 from txsim.results import RatePoint

@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from txsim._parameters import PARAMETERS
+from txsim._base.parameters import PARAMETERS
 from txsim.report.units import prefix_for, with_prefix
 from txsim.results import LinkResult
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from txsim._arrays import Samples
+from txsim._base.arrays import Samples
 from txsim.modem import frame
 from txsim.modem.demodulator import CapturedFrame, Demodulator
 from txsim.streaming.monitor import SampleMonitor

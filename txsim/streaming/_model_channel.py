@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from txsim._arrays import Floats
-from txsim._checks import check_count, check_number
-from txsim._parameters import MAX_SNR_POINTS
-from txsim._statistics import RunningMean
+from txsim._base.arrays import Floats
+from txsim._base.checks import check_count, check_number
+from txsim._base.parameters import MAX_SNR_POINTS
+from txsim._base.statistics import RunningMean
 from txsim.channel.noise import MAX_SNR_DB, MIN_SNR_DB
 from txsim.modem import ProbeFrames
 from txsim.randomness import MAX_SEED, Stream, generator

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from txsim._statistics import RunningMean
+from txsim._base.statistics import RunningMean
 from txsim.modem.demodulator import CapturedFrame
 from txsim.modem.probe import BlockScores
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from txsim._arrays import Floats
-from txsim._statistics import RunningMean
+from txsim._base.arrays import Floats
+from txsim._base.statistics import RunningMean
 from txsim.modem import frame
 from txsim.modem.demodulator import CapturedFrame
 from txsim.modem.header import Header

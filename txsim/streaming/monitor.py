@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 from scipy.signal import get_window
 
-from txsim._arrays import Floats, Samples
+from txsim._base.arrays import Floats, Samples
 
 _LARGEST = 1e12  # beyond this a value is a misread bit pattern, not a signal
 _INSPECTED = 4096  # samples of each chunk that the statistics look at

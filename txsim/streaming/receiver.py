@@ -4,9 +4,9 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from txsim._arrays import Samples
-from txsim._checks import check_count
-from txsim._parallel import serial_blas, thread_count
+from txsim._base.arrays import Samples
+from txsim._base.checks import check_count
+from txsim._base.parallel import serial_blas, thread_count
 from txsim.encoders import Table
 from txsim.errors import RunError
 from txsim.modem.demodulator import CapturedFrame, Demodulator

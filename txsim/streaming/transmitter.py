@@ -10,9 +10,9 @@ from typing import Protocol
 
 import numpy as np
 
-from txsim._arrays import Floats, Samples
-from txsim._interrupts import uninterrupted
-from txsim._parallel import map_in_order, thread_count
+from txsim._base.arrays import Floats, Samples
+from txsim._base.interrupts import uninterrupted
+from txsim._base.parallel import map_in_order, thread_count
 from txsim.channel.noise import MAX_SNR_DB
 from txsim.errors import InputError
 from txsim.modem import Modulator

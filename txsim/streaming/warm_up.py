@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from txsim._arrays import Samples
+from txsim._base.arrays import Samples
 from txsim.encoders import Table, make_encoder
 from txsim.modem import Modulator, PayloadFrames, ProbeFrames, erasure, ladder
 from txsim.modem.frame import frame_waveform

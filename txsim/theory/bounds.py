@@ -5,7 +5,7 @@ from typing import overload
 
 import numpy as np
 
-from txsim._arrays import Floats
+from txsim._base.arrays import Floats
 
 LIMIT_GAMMA = 4 / math.pi**2  # optimal shaping, long blocks
 PRIOR_BEST_GAMMA = 0.2586  # scheme D: the best lower bound before shaping (the paper's Theorem 1)

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from txsim._arrays import Floats
-from txsim._checks import check_count
-from txsim._parallel import map_in_order
-from txsim._statistics import RunningMean
+from txsim._base.arrays import Floats
+from txsim._base.checks import check_count
+from txsim._base.parallel import map_in_order
+from txsim._base.statistics import RunningMean
 from txsim.errors import InputError
 from txsim.randomness import MAX_SEED, Stream, uniform_blocks
 from txsim.theory.bounds import gamma_from_entropy

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.special import gammaln
 
-from txsim._arrays import Floats
-from txsim._jit import kernel
+from txsim._base.arrays import Floats
+from txsim._base.jit import kernel
 
 # This many factors of at most 2¹⁴ cannot overflow, so they share one logarithm.
 _FACTORS_PER_LOG = 64

@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import sici
 
-from txsim._arrays import Floats
-from txsim._checks import check_count
-from txsim._parallel import serial_blas
+from txsim._base.arrays import Floats
+from txsim._base.checks import check_count
+from txsim._base.parallel import serial_blas
 from txsim.errors import InputError
 
 MAX_BLOCK_LENGTH = 8192

@@ -7,7 +7,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 from numpy.lib import format as npy
 
-from txsim._arrays import Floats
+from txsim._base.arrays import Floats
 from txsim.errors import InputError
 from txsim.traces.table import Rows, Table
 

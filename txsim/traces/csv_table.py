@@ -7,7 +7,7 @@ from typing import TextIO
 
 import numpy as np
 
-from txsim._arrays import Floats
+from txsim._base.arrays import Floats
 from txsim.errors import InputError
 from txsim.traces.csv_layout import CsvLayout, find_layout, number, split
 from txsim.traces.table import Rows, Table

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
 
-from txsim._files import as_text, open_binary
+from txsim._base.files import as_text, open_binary
 from txsim.errors import InputError
 from txsim.traces import arrays, csv_table, spice_raw, vcd
 from txsim.traces.table import Table

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from txsim._arrays import Floats
+from txsim._base.arrays import Floats
 from txsim.channel.resampling import windowed_sinc
 from txsim.traces.trace import Trace
 

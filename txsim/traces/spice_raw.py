@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from txsim._arrays import Floats
+from txsim._base.arrays import Floats
 from txsim.errors import InputError
 from txsim.traces.table import Rows, Table
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from txsim._arrays import Floats
+from txsim._base.arrays import Floats
 from txsim.errors import InputError
 
 _MOST_LISTED = 30

@@ -7,8 +7,8 @@ from typing import Literal, Self
 
 import numpy as np
 
-from txsim._arrays import Floats
-from txsim._files import naming_failures
+from txsim._base.arrays import Floats
+from txsim._base.files import naming_failures
 from txsim.errors import InputError
 from txsim.traces.table import Rows, Table, choose_signal, several_signals
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from txsim._files import is_pipe
+from txsim._base.files import is_pipe
 from txsim.errors import InputError
 from txsim.traces.formats import is_trace, read_trace
 from txsim.transports import sigmf

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from txsim._arrays import Floats, Samples
-from txsim._checks import check_number
+from txsim._base.arrays import Floats, Samples
+from txsim._base.checks import check_number
 from txsim.errors import InputError
 from txsim.transports.protocol import TransportOptions
 from txsim.transports.raw import FileSink

@@ -7,8 +7,8 @@ import threading
 from collections.abc import Iterator
 from pathlib import Path
 
-from txsim._arrays import Samples
-from txsim._files import is_standard_stream, open_pipe, write_all
+from txsim._base.arrays import Samples
+from txsim._base.files import is_standard_stream, open_pipe, write_all
 from txsim.transports._backlog import Backlog
 from txsim.transports.names import format_by_name
 from txsim.transports.protocol import Sink, TransportOptions

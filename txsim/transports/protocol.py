@@ -9,8 +9,8 @@ from typing import Self
 
 import numpy as np
 
-from txsim._arrays import Samples
-from txsim._checks import check_count, check_number
+from txsim._base.arrays import Samples
+from txsim._base.checks import check_count, check_number
 from txsim.errors import InputError, RunError
 
 DEFAULT_SAMPLE_RATE_HZ = 2.4e6

@@ -5,8 +5,8 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO, cast
 
-from txsim._arrays import Samples
-from txsim._files import (
+from txsim._base.arrays import Samples
+from txsim._base.files import (
     atomic_path,
     is_pipe,
     is_standard_stream,
@@ -14,7 +14,7 @@ from txsim._files import (
     open_binary,
     prepare_file,
 )
-from txsim._interrupts import uninterrupted
+from txsim._base.interrupts import uninterrupted
 from txsim.errors import InputError, RunError
 from txsim.transports import names, npy, pipes, sdriq, wav
 from txsim.transports.channels import IQ, settle_channel

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Self
 
-from txsim._arrays import Samples
+from txsim._base.arrays import Samples
 from txsim.errors import RunError
 from txsim.transports import sigmf
 from txsim.transports.protocol import Source, TransportOptions

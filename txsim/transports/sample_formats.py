@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from txsim._arrays import Samples
-from txsim._checks import check_choice
+from txsim._base.arrays import Samples
+from txsim._base.checks import check_choice
 from txsim.errors import InputError
 
 # Raw formats by the names in common use, as SigMF spells them.

@@ -12,9 +12,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
-from txsim._arrays import Samples
-from txsim._checks import check_count, check_number
-from txsim._files import decode_text, open_binary, prepare_file, read_text, write_json
+from txsim._base.arrays import Samples
+from txsim._base.checks import check_count, check_number
+from txsim._base.files import decode_text, open_binary, prepare_file, read_text, write_json
 from txsim._version import __version__
 from txsim.errors import InputError
 from txsim.transports.layout import Layout

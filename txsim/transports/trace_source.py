@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from txsim._arrays import Samples
+from txsim._base.arrays import Samples
 from txsim.traces import Trace
 from txsim.traces.grid import Grid
 from txsim.traces.table import Rows, Table

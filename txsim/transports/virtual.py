@@ -4,9 +4,9 @@ import queue
 from collections.abc import Iterator
 from dataclasses import fields, replace
 
-from txsim._arrays import Samples
-from txsim._checks import check_choice
-from txsim._units import parse_quantity
+from txsim._base.arrays import Samples
+from txsim._base.checks import check_choice
+from txsim._base.units import parse_quantity
 from txsim.channel.radio import RadioChannel, RadioImpairments
 from txsim.errors import RunError
 from txsim.transports.protocol import Sink, Source, TransportOptions

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from txsim._arrays import Samples
+from txsim._base.arrays import Samples
 from txsim.errors import InputError
 from txsim.transports.protocol import TransportOptions
 from txsim.transports.raw import FileSink

@@ -8,8 +8,8 @@ from contextlib import suppress
 import numpy as np
 import zmq
 
-from txsim._arrays import Floats, Samples
-from txsim._checks import check_choice
+from txsim._base.arrays import Floats, Samples
+from txsim._base.checks import check_choice
 from txsim.errors import InputError, RunError
 from txsim.transports import _gnuradio_tags
 from txsim.transports.protocol import Sink, Source, TransportOptions

@@ -9,7 +9,7 @@ import time
 
 import numpy as np
 
-from txsim._arrays import Samples
+from txsim._base.arrays import Samples
 from txsim.errors import RunError
 from txsim.transports.soapy.channel import CALL_TIMEOUT_US, Channel
 

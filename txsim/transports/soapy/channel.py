@@ -3,7 +3,7 @@
 from contextlib import ExitStack
 from typing import Any
 
-from txsim._interrupts import uninterrupted
+from txsim._base.interrupts import uninterrupted
 from txsim.errors import InputError, RunError
 from txsim.transports._soapy_bindings import load_soapy
 from txsim.transports.protocol import DEFAULT_SAMPLE_RATE_HZ, RadioSettings, TransportOptions

@@ -6,8 +6,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from txsim._arrays import Samples
-from txsim._interrupts import uninterrupted
+from txsim._base.arrays import Samples
+from txsim._base.interrupts import uninterrupted
 from txsim.errors import RunError
 from txsim.transports.protocol import Sink, TransportOptions
 from txsim.transports.soapy.burst import GRAIN, PIECE_SAMPLES, Burst

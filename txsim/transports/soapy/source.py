@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from txsim._arrays import Samples
+from txsim._base.arrays import Samples
 from txsim.transports._backlog import Backlog
 from txsim.transports.protocol import CHUNK_SAMPLES, Source, TransportOptions
 from txsim.transports.soapy.channel import CALL_TIMEOUT_US, Channel

@@ -6,8 +6,8 @@ with |α_k| < 1. docs/model.md states the recursion.
 
 import numpy as np
 
-from txsim._arrays import Complexes, Floats
-from txsim._jit import kernel
+from txsim._base.arrays import Complexes, Floats
+from txsim._base.jit import kernel
 
 # A state is a (3, n + 1) complex array with these rows: k·x_k, F_k and the predictor A_k.
 _WEIGHTED, _SERIES, _PREDICTOR = range(3)

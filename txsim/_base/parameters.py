@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from numbers import Integral
 from typing import Any, NamedTuple
 
-from txsim._checks import check_choice, check_number, folded_keys
-from txsim._units import parse_quantity
+from txsim._base.checks import check_choice, check_number, folded_keys
+from txsim._base.units import parse_quantity
 from txsim.errors import InputError
 
 MAX_SNR_POINTS = 1000

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from txsim._arrays import Floats
+from txsim._base.arrays import Floats
 
 
 @dataclass

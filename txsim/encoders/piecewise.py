@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from txsim._arrays import Floats, Integers
-from txsim._jit import kernel
+from txsim._base.arrays import Floats, Integers
+from txsim._base.jit import kernel
 
 KNOT, DENSITY, SLOPE, CUMULATIVE = range(4)
 _GUIDE_CELLS = 1024

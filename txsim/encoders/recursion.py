@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from txsim._arrays import Floats
-from txsim._jit import inline_kernel, kernel
-from txsim.encoders import _piecewise
+from txsim._base.arrays import Floats
+from txsim._base.jit import inline_kernel, kernel
+from txsim.encoders import piecewise
 from txsim.encoders.causal import CausalEncoder
 from txsim.encoders.protocol import LocalDensity
 
@@ -46,14 +46,14 @@ class RecursiveEncoder(CausalEncoder):
 
     @property
     @abstractmethod
-    def _recursion(self) -> Recursion: ...
+    def recursion(self) -> Recursion: ...
 
     @property
     def window(self) -> float:
         return self.block_length + 1.0
 
     def to_uniforms(self, times: Floats) -> Floats:
-        return _piecewise.distribution(self._shape, _invert(times, self._parameters))
+        return piecewise.distribution(self.position_law, _invert(times, self._parameters))
 
     def local_density(self) -> LocalDensity:
         return LocalDensity(_terms, self._parameters)
@@ -63,20 +63,20 @@ class RecursiveEncoder(CausalEncoder):
         return 1 + MAX_POLES
 
     def _advance(self, uniforms: Floats, states: Floats, first: int, last: float) -> Floats:
-        positions = _piecewise.quantiles(self._shape, uniforms)
+        positions = piecewise.quantiles(self.position_law, uniforms)
         return _place_edges(positions, states, first, last, self._parameters)
 
     @cached_property
-    def _shape(self) -> Floats:
-        return _piecewise.make_shape(self._recursion.weights)
+    def position_law(self) -> Floats:
+        return piecewise.make_shape(self.recursion.weights)
 
     @cached_property
     def _parameters(self) -> Floats:
-        r = self._recursion
+        r = self.recursion
         unused = [0.0] * (MAX_POLES - len(r.poles))
         scalars = [r.base_width, r.min_pulse, r.bend_gain, r.bend_curve, r.limit, r.lag_weight]
         averages = [len(r.poles), *r.poles, *unused, *r.pole_weights, *unused]
-        return np.concatenate([scalars, averages, self._shape[_piecewise.DENSITY]])
+        return np.concatenate([scalars, averages, self.position_law[piecewise.DENSITY]])
 
 
 @inline_kernel

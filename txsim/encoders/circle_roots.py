@@ -12,8 +12,8 @@ import scipy.fft
 from numpy.polynomial import polynomial
 from numpy.typing import NDArray
 
-from txsim._arrays import Complexes, Floats
-from txsim._jit import kernel
+from txsim._base.arrays import Complexes, Floats
+from txsim._base.jit import kernel
 
 # Grid points per Nyquist interval. The finer grid separates edges that the first cannot.
 _GRID_DENSITIES = (6, 96)

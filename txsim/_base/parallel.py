@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from txsim._checks import check_count
+from txsim._base.checks import check_count
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")

@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
-from txsim._interrupts import uninterrupted
+from txsim._base.interrupts import uninterrupted
 from txsim.errors import InputError, RunError
 
 _MAX_TEXT_BYTES = 1 << 20
