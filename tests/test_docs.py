@@ -8,8 +8,7 @@ import tomllib
 import pytest
 from peers import ROOT
 
-from txsim._parameters import PARAMETERS
-from txsim.encoders import SCHEMES
+from txsim._base.parameters import PARAMETERS
 from txsim.sweep import Sweep
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -36,10 +35,7 @@ def test_commands(cli, page):
 @pages_with("python")
 def test_python(page):
     names = {"__name__": "example"}
-    try:
-        exec("".join(blocks(page, "python")), names)
-    finally:
-        SCHEMES.pop("centred", None)
+    exec("".join(blocks(page, "python")), names)
     assert names["reception"].frames == 1
 
 

@@ -7,11 +7,13 @@ A table lives between `<!-- NAME -->` and `<!-- /NAME -->` in a page. Everything
 """
 
 import argparse
+import json
 import re
 import subprocess
+import sys
 import tempfile
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -20,19 +22,28 @@ from scipy.signal import resample
 
 from firmware_models import Widths, design_files
 from txsim import FrontEnd, Link, LinkConfig, RatePoint, make_encoder, power_factor, run_link
+from txsim.bench import diagnose
 from txsim.encoders import optimize_memory, optimize_sequential
 from txsim.firmware import firmware_design
-from txsim.modem import Modulator, ProbeFrames, ladder, measure_error_rates, rate_named
+from txsim.modem import (
+    Modulator,
+    PayloadFrames,
+    ProbeFrames,
+    ladder,
+    measure_error_rates,
+    rate_named,
+)
 from txsim.report import paper, style
 from txsim.report.capture_figure import capture_figure
+from txsim.report.hardware_figure import hardware_figure
 from txsim.report.link_figure import link_figure
 from txsim.report.modem_figure import modem_figure
 from txsim.report.modem_report import rate_summary
 from txsim.report.tables import format_estimate
 from txsim.reproduce import reproduce
 from txsim.streaming import Receiver, Transmitter, loopback
-from txsim.theory import gamma_from_entropy, optimal_entropy
-from txsim.transports import open_sink, open_source
+from txsim.theory import LIMIT_GAMMA, gamma_from_entropy, gap_db, optimal_entropy
+from txsim.transports import TransportOptions, open_sink, open_source
 
 COMPARED = ("cyclic", "memory", "sigma-delta", "nrz")
 DOCS = Path(__file__).parents[1] / "docs"
@@ -130,8 +141,6 @@ def hardware() -> None:
             scheme,
         )
         link = links[scheme, 64]
-        if scheme == "cyclic":  # the quick bound is loose at low SNR
-            link = Link(replace(link.config, estimator="bracket", effort=0.25))
         points = {snr_db: link.measure(snr_db) for snr_db in snrs}
         if scheme != "memory":
             draw(versus, snrs, list(points.values()), scheme)
@@ -190,6 +199,37 @@ def gateware() -> None:
     header = ["scheme", "Yosys", "LUT4", "flip-flops", "carries", "RAM blocks", "multipliers"]
     put_table("firmware.md", "cells", header, cells)
 
+    def txsim(folder: str, arguments: str) -> dict:
+        command = [sys.executable, "-m", "txsim", *arguments.split(), "--json"]
+        return json.loads(subprocess.check_output(command, cwd=folder))
+
+    pins, boards = [], []
+    for scheme, bits in (("sequential", 16), ("memory", 16)):
+        with tempfile.TemporaryDirectory() as folder:
+            txsim(folder, f"firmware --scheme {scheme} --word-bits {bits} --out .")
+            for step in ("iverilog -o bench pin_testbench.v txsim_framed.v", "vvp bench"):
+                subprocess.check_output(step.split(), cwd=folder)
+            pin = txsim(folder, "receive --from pin.vcd --snr-db 30")
+        model = quick_link(scheme, firmware_bits=bits).measure(30)
+        received = format_estimate(pin["mi_lower"], pin["mi_stderr"])
+        pins.append([f"`{scheme}`", bits, received, rate(model)])
+    header = ["scheme", "word bits", "the pin, by `receive`", "the model, by `run`"]
+    put_table("firmware.md", "pin", header, pins)
+    for board, scheme, tick_mhz in (
+        ("hx8k-breakout", "memory", 120),
+        ("tinyfpga-bx", "sequential", 120),
+        ("icebreaker", "sequential", 96),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            options = f"--board {board} --scheme {scheme} --tick-rate-hz {tick_mhz}MHz"
+            built = txsim(folder, f"firmware {options}")["board"]
+        place = f"{built['pin']}: {built['connector']}"
+        speeds = [tick_mhz, int(built["max_tick_rate_hz"] / 1e6)]
+        sizes = ["{used} of {available}".format(**built[k]) for k in ("logic_cells", "ram_blocks")]
+        boards.append([f"`{board}`", place, f"`{scheme}`", *speeds, *sizes])
+    header = ["`--board`", "pin", "scheme", "built for (M ticks/s)", "timing allows"]
+    put_table("firmware.md", "boards", [*header, "logic cells", "RAM blocks"], boards)
+
 
 def radio() -> None:
     devices = {
@@ -243,6 +283,54 @@ def bench() -> None:
     put_table("radio.md", "bench", ["impairment", "frames lost", "achieved (lower)"], rows)
 
 
+def bridge() -> None:
+    netlist, rows = (DOCS.parent / "examples/half_bridge.cir").read_text("utf-8"), []
+    content = ProbeFrames(make_encoder("cyclic", 255), frames=1, blocks_per_frame=16)
+
+    def loop(name: str, gates: str, correction: float = 0.0) -> tuple:
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "x.cir").write_text(netlist.replace("r_high=20 r_low=20", gates), "utf-8")
+            with open_sink(Path(folder, "drive.pwl"), TransportOptions(bandwidth_hz=5e5)) as sink:
+                modulator = Modulator(front_end=FrontEnd(edge_correction=correction))
+                Transmitter(content, modulator).send(sink)
+            command = ["ngspice", "-b", "-r", "x.raw", "x.cir"]
+            subprocess.run(command, cwd=folder, capture_output=True, check=True)
+            with open_source(Path(folder, "x.raw")) as source:
+                receiver = Receiver(snrs_db=range(0, 41, 5))
+                reception = receiver.run(source)
+                found = diagnose(receiver, source)
+        point, delay_ns = reception.points[6], 1e9 * found.edges.delay * found.interval_seconds
+        predicted = quick_link("cyclic", **asdict(found.front_end)).measure(point.snr_db)
+        measured = format_estimate(point.mi_lower, point.mi_stderr)
+        cost = format_estimate(*found.costs["edge_delay"])
+        rows.append([name, f"{delay_ns:.1f}", cost, measured, rate(predicted)])
+        return reception, found
+
+    loop("fast: 20 Ω gates", "r_high=20 r_low=20")
+    reception, found = loop("slow: 2500 Ω and 300 Ω", "r_high=2500 r_low=300")
+    loop("slow, corrected", "r_high=2500 r_low=300", found.edges.delay)
+    put_figure("bridge.png", hardware_figure(reception, found))
+    header = ["bridge", "rising after falling (ns)", "its cost", "measured (lower)", "fitted model"]
+    put_table("loops.md", "bridge", header, rows)
+
+
+def delivered() -> None:
+    data, rows = np.random.default_rng(0).bytes(10**6), []
+    for snr_db in (20, 25, 30, 35):
+        content = PayloadFrames.for_snr(data, snr_db, FrontEnd().distortion)
+        found = loopback(Transmitter(content, Modulator(snr_db=snr_db)), Receiver())
+        assert found.payload.whole
+        net = 8 * len(data) / content.intervals
+        gaps = [gap_db(r, LIMIT_GAMMA, snr_db) for r in (content.rate.bits_per_sample, net)]
+        frames = f"{content.frames - content.repair_frames} + {content.repair_frames}"
+        figures = (f"{gaps[0]:.1f}", f"{net:.3f}", f"{gaps[1]:.1f}")
+        rows.append(
+            [snr_db, f"`{content.rate.name}`", frames, found.payload.failed_words, *figures]
+        )
+    header = ["SNR (dB)", "rate", "frames + repair", "codewords failed", "the rate's gap (dB)"]
+    put_table("modem.md", "delivered", [*header, "net bits per sample", "net gap (dB)"], rows)
+
+
 def modem() -> None:
     formats = ("`{}`", "{:.2f}", "{:.3f}", "{:.2f}", "{:.3f}", "{:.2f}")
     rows = [list(map(str.format, formats, rate_summary(r).values())) for r in ladder()]
@@ -278,7 +366,18 @@ def the_paper() -> None:
 
 PARTS = {
     part.__name__.removeprefix("the_"): part
-    for part in (headline, gammas, brackets, hardware, gateware, radio, modem, the_paper)
+    for part in (
+        headline,
+        gammas,
+        brackets,
+        hardware,
+        gateware,
+        radio,
+        bridge,
+        delivered,
+        modem,
+        the_paper,
+    )
 }
 
 
