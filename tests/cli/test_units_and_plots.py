@@ -81,6 +81,8 @@ def test_schemes_are_compared_repeated_and_drawn_again(cli):
         "--json",
     ).json
     assert (one["config"]["block_length"], one["config"]["seed"]) == (32, 3)
+    same = cli("run", "--config", "a/run.json", "--scheme", "d", "--no-figure", "--json")
+    assert same.json == first.json["runs"][1]
 
     results = read_results("a/run.json")
     ax = txsim.plot.rates(*results, ax=Figure().subplots())

@@ -60,29 +60,32 @@ def link_parameters(options: Mapping[str, Any]) -> dict[str, Any]:
 def run_parameters(options: Mapping[str, Any]) -> list[dict[str, Any]]:
     """As `link_parameters`, for each of the schemes to compare."""
     stored, given = _stored_parameters(options), _given_parameters(options)
-    if "scheme" in given and _is_result(options):  # what went with the old scheme goes with it
-        stored = [
-            {k: v for k, v in stored[0].items() if k not in ("block_length", *_OF_ONE_SCHEME)}
-        ]
+    if "scheme" not in given or not _is_result(options):
+        return [run for base in stored for run in _for_each_scheme(overlay(base, given))]
+    # A stored scheme keeps its own parameters, and passes them to no other.
+    shared = {k: v for k, v in stored[0].items() if k not in ("block_length", *_OF_ONE_SCHEME)}
+    by_scheme = {entries["scheme"]: entries for entries in stored}
+    return [
+        overlay(by_scheme.get(changes["scheme"].strip().lower(), shared), changes)
+        for changes in _for_each_scheme(given)
+    ]
+
+
+def _for_each_scheme(entries: dict[str, Any]) -> list[dict[str, Any]]:
+    named = entries.get("scheme", "cyclic")
+    names = named.split(",") if isinstance(named, str) else named
+    if not isinstance(names, list) or len(names) < 2:
+        return [entries]
+    names = list(dict.fromkeys(str(name).strip().lower() for name in names))
+    owners: dict[str, list[str | None]] = {
+        "guard_time": ["d"],
+        "table": [getattr(entries.get("table"), "scheme", None)],
+        "firmware_bits": ["memory", "sequential"],
+    }
     runs = []
-    for entries in (overlay(base, given) for base in stored):
-        named = entries.get("scheme", "cyclic")
-        names = named.split(",") if isinstance(named, str) else named
-        if not isinstance(names, list) or len(names) < 2:
-            runs.append(entries)
-            continue
-        names = list(dict.fromkeys(str(name).strip().lower() for name in names))
-        table = entries.get("table")
-        owners: dict[str, list[str | None]] = {
-            "guard_time": ["d"],
-            "table": [getattr(table, "scheme", None)],
-            "firmware_bits": ["memory", "sequential"],
-        }
-        for name in names:
-            others = [
-                key for key, users in owners.items() if name not in users and {*users} & {*names}
-            ]
-            runs.append({k: v for k, v in entries.items() if k not in others} | {"scheme": name})
+    for name in names:
+        others = [key for key, users in owners.items() if name not in users and {*users} & {*names}]
+        runs.append({k: v for k, v in entries.items() if k not in others} | {"scheme": name})
     return runs
 
 
