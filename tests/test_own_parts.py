@@ -169,3 +169,23 @@ def test_a_front_end_subclass_is_carried_through_a_sweep_or_refused(cli):
     assert Link(stored.config, front_end=Weak()).result().points == result.points
     cli("run", "--config", "run.json").assert_refused("Weak")
     assert cli("plot", "run.json", "--out", "x.png").status == 0
+
+
+def test_a_table_says_nothing_of_parts_that_were_replaced():
+    [row] = Link(QUICK, signalling=SchemeB(4)).result().to_table()
+    assert (row["scheme"], row["block_length"], row["bandwidth_hz"]) == (None, None, None)
+    assert (row["own_signalling"], row["seed"]) == ("SchemeB, N = 4", SEED)
+
+
+def test_slips_are_named():
+    result = Link(QUICK, signalling=SchemeB(4)).result()
+    crowded = np.tile([0.1, 0.2, 0.3, 0.4], (8, 1))
+    for slip, words in (
+        (lambda: Link(SchemeB(4)), "signalling=encoder"),
+        (lambda: Link(channel=txsim.AwgnChannel(20.0)), "samples, snr_db, rng"),
+        (lambda: txsim.plot.rates([result, result], ax=object()), r"\*results"),
+        (lambda: txsim.plot.waveform(result, ax=object()), "example_waveform"),
+        (lambda: txsim.rate_of_arrays(SchemeB(4), crowded, crowded), "this encoder makes"),
+    ):
+        with pytest.raises(InputError, match=words):
+            slip()

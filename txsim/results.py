@@ -2,17 +2,23 @@
 
 import platform
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from importlib import metadata
 from typing import Any
 
 from txsim._version import __version__
 from txsim.config import LinkConfig
 from txsim.errors import InputError
+from txsim.frontend import FrontEnd
 
 __all__ = ["LinkResult", "RatePoint"]
 
 _FORMAT, _VERSION = "txsim-run", 1
+_DESCRIBING = {
+    "signalling": ("scheme", "block_length", "guard_time"),
+    "front_end": ("ideal_dac", *(setting.name for setting in fields(FrontEnd))),
+    "estimator": ("effort",),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,8 +108,14 @@ class LinkResult:
 
     def to_table(self) -> list[dict[str, Any]]:
         """A row for each point, with the link's parameters, as `pandas.DataFrame` takes it."""
-        settings = self.config.to_mapping().items()
-        shared = {name: value for name, value in settings if not isinstance(value, list | dict)}
+        settings = self.config.to_mapping()
+        own_parts = settings.pop("own_parts", {})
+        shared = {k: v for k, v in settings.items() if not isinstance(v, list | dict)}
+        shared["bandwidth_hz"] = self.config.stated_bandwidth_hz
+        # What a part of the user's own has replaced did not apply.
+        for role in own_parts:
+            shared |= dict.fromkeys(_DESCRIBING.get(role, ()))
+        shared |= {f"own_{role}": name for role, name in own_parts.items()}
         return [shared | {"gamma": self.gamma} | asdict(point) for point in self.points]
 
     def to_mapping(self) -> dict[str, Any]:

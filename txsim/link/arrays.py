@@ -52,6 +52,8 @@ def rate_of_arrays(
             f"there are {len(message)} blocks of times and {len(samples)} received: "
             f"give as many of each, and at least {_FEWEST_BLOCKS}"
         )
+    if encoder.states("to_log_density") and np.isneginf(encoder.log_density(message)).any():
+        raise InputError("some times are not ones that this encoder makes: give what it encoded")
     sent, half = lowpass(encoder.waveform(message)), len(message) // 2
     training, scored = (
         Blocks(Shaped(encoder), message[rows], sent[rows], samples[rows])

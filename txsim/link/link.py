@@ -1,9 +1,11 @@
 """Joins the four parts, and measures them."""
 
+import inspect
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 from txsim._base.arrays import Floats
 from txsim._base.parallel import map_in_order, serial_blas, thread_count
@@ -27,6 +29,12 @@ from txsim.waveform import Waveform
 
 # Called with what is being done, and the fraction of it that is finished.
 Progress = Callable[[str, float], None]
+
+_ARGUMENTS = {
+    "front_end": ("waveform", "rng"),
+    "channel": ("samples", "snr_db", "rng"),
+    "estimator": ("training",),
+}
 
 
 class Link:
@@ -57,6 +65,11 @@ class Link:
         channel: Channel | None = None,
         estimator: Estimator | None = None,
     ) -> None:
+        if not isinstance(config, LinkConfig | None):
+            raise InputError(
+                f"config is a {type(config).__name__}: give a LinkConfig, and name each part, "
+                "as in Link(signalling=encoder)"
+            )
         config, self._threads = config or LinkConfig(), thread_count(threads)
         if isinstance(front_end, FrontEnd):
             config, front_end = replace(config, front_end=front_end), None
@@ -159,6 +172,8 @@ def _with_parts(config: LinkConfig, parts: Mapping[str, object]) -> LinkConfig:
             raise InputError(
                 f"{role} is {part!r}: give an object or a function, as help(Link) says"
             )
+        if role in _ARGUMENTS:
+            _check_arguments(role, part)
     for role, name in config.own_parts:
         held = getattr(config, role, None)
         if role not in given and (
@@ -170,6 +185,18 @@ def _with_parts(config: LinkConfig, parts: Mapping[str, object]) -> LinkConfig:
             )
     names = dict(config.own_parts) | {role: part_name(part) for role, part in given.items()}
     return replace(config, own_parts=tuple(names.items())) if given else config
+
+
+def _check_arguments(role: str, part: Any) -> None:
+    try:
+        inspect.signature(part).bind(*_ARGUMENTS[role])
+    except ValueError:  # a built-in function need not say what it takes
+        pass
+    except TypeError as error:
+        raise InputError(
+            f"{role} is {part_name(part)}, which takes other arguments: "
+            f"give a function of ({', '.join(_ARGUMENTS[role])})"
+        ) from error
 
 
 def run_link(

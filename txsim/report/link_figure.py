@@ -39,6 +39,8 @@ def link_figure(*results: LinkResult) -> Figure:
 def draw_comparison(
     axes: Axes, results: Sequence[LinkResult], labels: Sequence[str] | None = None
 ) -> None:
+    if not all(isinstance(result, LinkResult) for result in results):
+        raise InputError("each result is an argument of its own: for a list, write *results")
     if not results or not all(result.points for result in results):
         raise InputError("there is no measured point to draw: give a result")
     if labels is not None and len(labels) != len(results):
@@ -108,6 +110,10 @@ class _Shown:
         if isinstance(source, Waveform):
             return cls(source)
         config, front_end = source.config, source.config.front_end
+        if config.own_parts:
+            raise InputError(
+                "a result does not hold parts of the user's own: draw link.example_waveform()"
+            )
         blocks = max(1, samples // config.samples_per_block)
         waveform = Link(config).example_waveform(blocks, source.points[-1].variant)
         return cls(waveform, front_end.response, front_end.oversampling, config.stated_bandwidth_hz)
