@@ -29,6 +29,7 @@ class Stream(IntEnum):
     ESTIMATOR = 8
     CODE = 9
     SCRAMBLER = 10
+    TUNING = 11
 
 
 def uniform_blocks(

@@ -5,6 +5,7 @@ from txsim.frontend.edge_delay import EdgeDelay
 from txsim.frontend.energy import EnergyModel
 from txsim.frontend.front_end import FrontEnd, FrontEndOutput
 from txsim.frontend.jitter import ClockJitter
+from txsim.frontend.lookahead import LookaheadDac, Tuning
 from txsim.frontend.pa import SwitchingPa
 from txsim.frontend.reconstruction import ReconstructionFilter
 from txsim.frontend.sigma_delta import SigmaDeltaModulator
@@ -16,9 +17,11 @@ __all__ = [
     "EnergyModel",
     "FrontEnd",
     "FrontEndOutput",
+    "LookaheadDac",
     "OneBitDac",
     "ReconstructionFilter",
     "SigmaDeltaModulator",
     "Supply",
     "SwitchingPa",
+    "Tuning",
 ]

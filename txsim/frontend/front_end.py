@@ -1,19 +1,27 @@
 """The whole front end: DAC, clock, amplifier, supply and filter, in that order."""
 
+import copy
+import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from txsim._base.arrays import Floats
-from txsim._base.checks import check_count, check_number
+from txsim._base.checks import check_choice, check_count, check_number
+from txsim.errors import InputError
+from txsim.frontend import lookahead
 from txsim.frontend.dac import OneBitDac
 from txsim.frontend.edge_delay import MAX_EDGE_DELAY, EdgeDelay
 from txsim.frontend.jitter import MAX_JITTER, ClockJitter
+from txsim.frontend.lookahead import LookaheadDac, Tuning
 from txsim.frontend.pa import SwitchingPa
 from txsim.frontend.reconstruction import ReconstructionFilter
 from txsim.frontend.supply import Supply
+from txsim.frontend.tuning import Trial
 from txsim.waveform import Waveform
+
+DEFAULT_MAX_EDGES = 4.0
 
 
 class FrontEndOutput(NamedTuple):
@@ -28,6 +36,10 @@ class FrontEnd:
 
     Args:
         oversampling: the DAC's ticks in an interval; None for a DAC with no clock.
+        dac: "round" moves each edge to the nearest tick. "lookahead" adds pulses that cancel the
+            error within the band; it must be `tuned`, which `Link` and `Transmitter` do.
+        max_edges: the most edges for each sample that "lookahead" may make in a block; by default
+            4, or no limit for sigma-delta.
         jitter: the RMS error of each edge's time.
         rise_time: of a full swing up.
         fall_time: of a full swing down.
@@ -47,6 +59,8 @@ class FrontEnd:
     """
 
     oversampling: int | None = 64
+    dac: str = "round"
+    max_edges: float | None = None
     jitter: float = 0.0
     rise_time: float = 0.01
     fall_time: float = 0.01
@@ -61,6 +75,9 @@ class FrontEnd:
     filter_order: int = 0
     filter_cutoff: float = 0.5
 
+    # Set by `tuned` on a copy, and no field, so that changing any setting discards it.
+    _tuned_dac: ClassVar[LookaheadDac | OneBitDac | None] = None
+
     def __post_init__(self) -> None:
         check_number("jitter", self.jitter, 0.0, MAX_JITTER)
         for name in ("edge_delay", "edge_correction"):
@@ -68,7 +85,16 @@ class FrontEnd:
         check_count("filter_order", self.filter_order, 0, 10)
         # Building a stage checks its settings.
         ReconstructionFilter(max(self.filter_order, 1), self.filter_cutoff)
-        _ = self._dac, self._pa, self._supply
+        _ = self._rounding, self._pa, self._supply
+        check_choice("dac", self.dac, ("round", "lookahead"))
+        if self.max_edges is not None:
+            check_number("max_edges", self.max_edges, 1.0, lookahead.MAX_OVERSAMPLING)
+        least, most = lookahead.MIN_OVERSAMPLING, lookahead.MAX_OVERSAMPLING
+        if self.dac == "lookahead" and not least <= (self.oversampling or 0) <= most:
+            raise InputError(
+                f"dac 'lookahead' needs a clock: give oversampling from {least} to {most}, not "
+                f"{self.oversampling or 'ideal_dac'}"
+            )
 
     @classmethod
     def ideal(cls) -> "FrontEnd":
@@ -82,25 +108,101 @@ class FrontEnd:
         return ReconstructionFilter(order, self.filter_cutoff) if order else None
 
     @property
+    def needs_tuning(self) -> bool:
+        return self.dac == "lookahead" and self._tuned_dac is None
+
+    @property
+    def lookahead(self) -> LookaheadDac | None:
+        """The stage that tuning chose, unless it chose to round."""
+        return dac if isinstance(dac := self._dac, LookaheadDac) else None
+
+    @property
     def distortion(self) -> float:
-        """The in-band power that the DAC's rounding and the jitter add at one edge per sample."""
+        """The in-band power that the DAC's rounding and the jitter add at one edge per sample.
+
+        For a look-ahead DAC it is measured, and holds the headroom's cost at the tuned SNR.
+        """
+        if (dac := self.lookahead) and dac.tuning.distortion is not None:
+            return dac.tuning.distortion
         return (1 / (3 * self.oversampling**2) if self.oversampling else 0.0) + 4 * self.jitter**2
+
+    def tuned(self, snr_db: float, blocks: Waveform, *, flat: bool = False) -> Self:
+        """With its look-ahead DAC, if it has one, set for `snr_db` and for input like `blocks`.
+
+        A few thousand intervals are enough. `flat` asks for an error that is even across the band.
+        """
+        if self.dac != "lookahead":
+            return self
+        assert self.oversampling is not None
+        ticks, two_level = self.oversampling, bool(np.isin(blocks.levels, (-1, 0, 1)).all())
+        most_edges = self.max_edges or (DEFAULT_MAX_EDGES if two_level else math.inf)
+        limit = most_edges if most_edges < ticks else None
+        limits = (self._shortest_safe_pulse, limit, self.edge_correction)
+        untuned, rounded = LookaheadDac(ticks, Tuning(1, 1, 1), *limits), None
+        if two_level and self._own_edges(rounded := self._round(blocks)) > most_edges:
+            rounded = None
+
+        def hardware(clocked: Waveform) -> Waveform:
+            return self._switch(clocked, np.random.default_rng(0))[0]
+
+        best = Trial(blocks, hardware, snr_db, flat).best_dac(untuned, rounded)
+        twin = copy.copy(self)
+        object.__setattr__(twin, "_tuned_dac", best or self._rounding)
+        return twin
+
+    def check_edges(self, blocks: Waveform) -> None:
+        """Refuse a `max_edges` below what the scheme that made `blocks` has by itself."""
+        if (own := self._own_edges(blocks)) > (most := self.max_edges or DEFAULT_MAX_EDGES):
+            raise InputError(
+                f"max_edges is {most:g}, but the scheme itself has {own:.2f} edges for each "
+                "sample: raise max_edges, or choose another scheme"
+            )
 
     def ticks(self, waveform: Waveform) -> Waveform:
         """What the transmitter itself puts out: two levels, on the DAC's clock."""
-        corrected, dac = EdgeDelay(-self.edge_correction)(waveform), self._dac
-        return dac(corrected) if dac else corrected
+        if dac := self.lookahead:
+            return dac(waveform)
+        rounded = self._round(waveform)
+        # Asked for a look-ahead DAC, the ticks keep its promise even where it rounds.
+        return self._pa.gate(rounded) if self.dac == "lookahead" else rounded
 
     def __call__(self, waveform: Waveform, rng: np.random.Generator) -> FrontEndOutput:
-        pa, clocked = self._pa, ClockJitter(self.jitter, rng)(self.ticks(waveform))
-        gated = EdgeDelay(self.edge_delay)(pa.gate(clocked))
-        edges = gated.edge_counts.astype(np.float64)
-        return FrontEndOutput(
-            self._supply(pa.switch(gated), rng), edges, waveform.edge_counts - edges
-        )
+        dac = self.lookahead
+        clocked = dac(waveform) if dac else self._round(waveform)
+        output, edges = self._switch(clocked, rng)
+        wanted = (clocked if dac else waveform).edge_counts
+        return FrontEndOutput(output, edges, wanted - edges)
+
+    @staticmethod
+    def _own_edges(blocks: Waveform) -> float:
+        """For each sample. Those that open and close a block do not count."""
+        return float(blocks.edge_counts.mean() - 2) / blocks.block_length
+
+    def _round(self, waveform: Waveform) -> Waveform:
+        corrected, dac = EdgeDelay(-self.edge_correction)(waveform), self._rounding
+        return dac(corrected) if dac else corrected
+
+    def _switch(self, clocked: Waveform, rng: np.random.Generator) -> tuple[Waveform, Floats]:
+        """The amplifier's output, and the edges that it made in each block."""
+        pa = self._pa
+        gated = EdgeDelay(self.edge_delay)(pa.gate(ClockJitter(self.jitter, rng)(clocked)))
+        return self._supply(pa.switch(gated), rng), gated.edge_counts.astype(np.float64)
 
     @property
-    def _dac(self) -> OneBitDac | None:
+    def _shortest_safe_pulse(self) -> float:
+        """One that passes the driver in spite of the jitter, and then reaches its rail."""
+        gate = self.min_pulse or self.dead_time
+        swing = max(self.rise_time, self.fall_time) + abs(self.edge_correction)
+        return min(max(gate + 5 * self.jitter * bool(gate), swing), 1.0)
+
+    @property
+    def _dac(self) -> LookaheadDac | OneBitDac | None:
+        if self.needs_tuning:
+            raise InputError("a look-ahead DAC must be tuned first: use front_end.tuned(...)")
+        return self._tuned_dac or self._rounding
+
+    @property
+    def _rounding(self) -> OneBitDac | None:
         return None if self.oversampling is None else OneBitDac(self.oversampling)
 
     @property

@@ -1,6 +1,6 @@
 """The second-order one-bit sigma-delta modulator: the usual way to drive a switch."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.fft
@@ -30,18 +30,24 @@ class SigmaDeltaModulator:
 
     def __call__(self, samples: Floats) -> Waveform:
         """The ±1 waveform that follows `samples`, (blocks, N) at t = 1..N, with N odd."""
+        smooth = self.staircase(samples)
+        inputs, ticks = np.clip(smooth.levels, -1.0, 1.0), smooth.levels.shape[1]
+        # A period of ±1 ticks has a whole sum. What is left over goes to DC, and not to a seam.
+        leftover = (inputs.sum(axis=1, keepdims=True) + ticks + 1) % 2 - 1
+        inputs -= leftover / ticks
+        return replace(smooth, levels=_modulate(inputs, self.oversampling))
+
+    def staircase(self, samples: Floats) -> Waveform:
+        """The band-limited signal through `samples`, with a level for each tick."""
         length = samples.shape[1]
         ticks = length * self.oversampling
         spectrum = scipy.fft.rfft(samples, norm="forward")
         # Each tick's level stands for the middle of the tick, and sample 0 for t = 1.
         shift = 0.5 / self.oversampling - 1
         spectrum *= np.exp(2j * np.pi * np.arange(spectrum.shape[1]) * shift / length)
-        inputs = np.clip(scipy.fft.irfft(spectrum, ticks, norm="forward"), -1.0, 1.0)
-        # A period of ±1 ticks has a whole sum. What is left over goes to DC, and not to a seam.
-        leftover = (inputs.sum(axis=1, keepdims=True) + ticks + 1) % 2 - 1
-        inputs -= leftover / ticks
-        times = np.broadcast_to(np.arange(ticks) / self.oversampling, inputs.shape)
-        return Waveform(times, _modulate(inputs, self.oversampling), length, cyclic=True)
+        levels = scipy.fft.irfft(spectrum, ticks, norm="forward")
+        times = np.broadcast_to(np.arange(ticks) / self.oversampling, levels.shape)
+        return Waveform(times, levels, length, cyclic=True)
 
 
 @kernel

@@ -1,0 +1,146 @@
+"""Tunes the look-ahead DAC for one SNR, by trying settings on blocks of the scheme to be sent."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.fft
+import scipy.optimize
+from scipy.special import entr, expit, logit
+
+from txsim._base.arrays import Complexes, Floats
+from txsim.channel import lowpass
+from txsim.frontend.energy import mean_square
+from txsim.frontend.lookahead import LookaheadDac, Tuning
+from txsim.waveform import Waveform
+
+TRIAL_SAMPLES = 4096
+_BANDS = 32
+# In bits per sample: what a search must gain on rounding, and what is paid for one more search's
+# time and for one more edge a sample.
+_WORTHWHILE, _EFFORT_PRICE, _EDGE_PRICE = 0.004, 0.01, 0.002
+_MOST_EFFORT = 6.0
+# A setting is the logit of `keep`, the aim in dB from its estimate, the edge price, the band and
+# the variance in dB from the targets' own.
+_FIRST_STEPS = np.array([0.3, 3.0, 1.5, 0.05, 2.0])
+# From the likely setting. A slow switch, jitter or a cap call for fewer edges and a looser aim.
+_STARTS = np.array(
+    [
+        [-0.3, 24, 4, 0, 0],
+        [0, 0, 0, 0, 0],
+        [-0.35, 0, 0, 0, 0],
+        [-0.7, 0, 2, 0, 2],
+        [0, 8, 3, 0, 0],
+        [-0.7, 12, 3, 0, 3],
+        [2, 15, 5, 0, 0],
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Ideal `blocks`, and the `hardware` that follows the DAC, at one SNR.
+
+    With `flat`, the worst frequencies count for all, as they do for a code with one spacing.
+    """
+
+    blocks: Waveform
+    hardware: Callable[[Waveform], Waveform]
+    snr_db: float
+    flat: bool = False
+
+    def best_dac(self, dac: LookaheadDac, rounded: Waveform | None) -> LookaheadDac | None:
+        """`dac` with the best tuning that was found, or None if `rounded` does as well."""
+        sent, to_beat = _spectra(self.blocks), -math.inf
+        if rounded is not None:
+            to_beat = self._judge(sent, _spectra(self.hardware(rounded)))[0] + _WORTHWHILE
+            if self._judge(sent, sent)[0] < to_beat:
+                return None
+        found: list[tuple[float, float, Tuning]] = []
+
+        def loss(setting: Floats) -> float:
+            tuning = self._tuning(setting, dac)
+            most_effort = _MOST_EFFORT if found else math.inf
+            search = replace(dac, tuning=tuning).search(self.blocks, most_effort)
+            if search.waveform is None:  # the slope leads to more headroom and a looser aim
+                return 100 + float(setting[0] - setting[1] / 10 - setting[2] / 10)
+            rate, distortion = self._judge(sent, _spectra(self.hardware(search.waveform)))
+            edges = search.waveform.edge_counts.mean() / self.blocks.block_length
+            merit = rate - _EFFORT_PRICE * max(search.effort - 1.3, 0) - _EDGE_PRICE * edges
+            found.append((merit, rate, replace(tuning, distortion=distortion)))
+            return float(-merit)
+
+        start = min(self._likely_setting(dac) + _STARTS, key=loss)
+        options: Any = {
+            "initial_simplex": np.vstack([start, start + np.diag(_FIRST_STEPS)]),
+            "maxfev": 80 if dac.oversampling <= 32 else 50,
+        }
+        scipy.optimize.minimize(loss, start, method="Nelder-Mead", options=options)
+        _, rate, tuning = max(found, key=lambda entry: entry[0])
+        return replace(dac, tuning=tuning) if rate > to_beat else None
+
+    @property
+    def _noise(self) -> float:
+        return 10 ** (-self.snr_db / 10)
+
+    @cached_property
+    def _rms(self) -> float:
+        times, length = self.blocks.times, self.blocks.block_length
+        window = length if self.blocks.cyclic else (times[:, -1] - times[:, 0]).mean()
+        return math.sqrt(mean_square(self.blocks).mean() * length / window)
+
+    def _judge(self, sent: Complexes, received: Complexes) -> tuple[float, float]:
+        """The rate of a Gaussian channel with this error, and the distortion that it amounts to."""
+        bands = np.array_split(np.arange(sent.shape[1]), min(_BANDS, sent.shape[1]))
+        starts, sizes = [band[0] for band in bands], np.array([len(band) for band in bands])
+
+        def mean(values: Floats | Complexes) -> Floats:
+            return np.asarray(np.add.reduceat(values.mean(axis=0), starts) / sizes)
+
+        powers = mean(np.abs(sent) ** 2) + 1e-30
+        gains = mean(received * sent.conj()) / powers
+        errors = mean(np.abs(received - np.repeat(gains, sizes) * sent) ** 2)
+        noises = (self._noise + errors) / (np.abs(gains) ** 2 + 1e-30)
+        noise = float(np.average(noises**4, weights=sizes) ** 0.25)
+        rates = np.log2(1 + powers / (noise if self.flat else noises)) / 2
+        return float(np.average(rates, weights=sizes)), noise - self._noise
+
+    def _likely_setting(self, dac: LookaheadDac) -> Floats:
+        keep = max(
+            expit(np.linspace(-2, 6, 81)),
+            key=lambda keep: keep**2 / (self._noise + self._likely_distortion(keep, dac)),
+        )
+        return np.array([logit(keep), 0.0, 0.0, 1.0 if self.flat else 0.93, 0.0])
+
+    def _likely_distortion(self, keep: float, dac: LookaheadDac) -> float:
+        """A first guess: each bit of choice that the headroom leaves is worth 4.6 dB."""
+        # Input with many levels has peaks, which take headroom of their own.
+        swing = min(keep * (1.0 if self._rms > 0.99 else 1.7 * self._rms), 0.9999)
+        odds, pulses = (1 - swing) / 2, dac.oversampling / dac.min_ticks
+        bits = pulses * float(entr(odds) + entr(1 - odds)) / math.log(2)
+        variance = 1 - swing**2 * (1 - 2 / (3 * dac.oversampling))
+        return float(variance / (4 * pulses) * 10 ** (-0.46 * bits))
+
+    def _tuning(self, setting: Floats, dac: LookaheadDac) -> Tuning:
+        keep = float(expit(np.clip(setting[0], -4, 9)))
+        # The tick that holds an edge has a target between the levels.
+        swing = min(keep * self._rms * math.sqrt(1 - 2 / (3 * dac.oversampling)), 0.9999)
+        variance = (1 - swing**2) * 10 ** (np.clip(setting[4], -10, 25) / 10)
+        aim = max(self._likely_distortion(keep, dac), self._noise / 30) / 4
+        return Tuning(
+            keep=keep,
+            aim=float(np.clip(aim * 10 ** (setting[1] / 10), 1e-10, 1.0)),
+            variance=float(variance),
+            # This turns the Gaussian's charge for a tick against its target into a coin's.
+            pull=float(2 * (math.atanh(swing) / max(swing, 1e-9) - 1 / variance)),
+            edge_price=float(np.clip(setting[2], -100, 100)),
+            band=float(np.clip(setting[3], 0.6, 1.3)),
+        )
+
+
+def _spectra(waveform: Waveform) -> Complexes:
+    samples = lowpass(waveform)
+    return np.asarray(scipy.fft.rfft(samples - samples.mean(), norm="ortho"))
