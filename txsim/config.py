@@ -14,7 +14,7 @@ from txsim.encoders import SCHEMES, Encoder, Table, make_encoder
 from txsim.errors import InputError
 from txsim.firmware import design_errors, firmware_design
 from txsim.frontend import EnergyModel, FrontEnd, SigmaDeltaModulator
-from txsim.randomness import MAX_SEED
+from txsim.randomness import MAX_SEED, uniform_blocks
 from txsim.receiver.bracket import MAX_EFFORT, MIN_EFFORT, why_no_bracket
 from txsim.theory.entropy import MAX_BLOCKS
 
@@ -98,6 +98,10 @@ class LinkConfig:
         elif (reason := why_no_bracket(self.make_encoder())) and self.estimator == "bracket":
             raise InputError(f"{reason}: use the quick estimator")
         self.make_firmware()
+        if self.front_end.dac == "lookahead" and self.scheme not in BASELINES:
+            encoder = self.make_encoder()
+            blocks = max(1, encoder.affordable(1024) // encoder.block_length)
+            self.front_end.check_edges(encoder(uniform_blocks(0, blocks, encoder.block_length)))
 
     @property
     def samples_per_block(self) -> int:
@@ -129,6 +133,8 @@ class LinkConfig:
             return None
         if (ticks := self.front_end.oversampling) is None:
             raise InputError("firmware_bits needs a clock: give oversampling, not ideal_dac")
+        if self.front_end.dac != "round":
+            raise InputError("the firmware rounds: leave out one of firmware_bits and dac")
         with design_errors("firmware_bits: "):
             widths = Widths(word_bits=int(bits), source_bits=int(bits), oversampling=int(ticks))
         return firmware_design(self.make_encoder(), widths)

@@ -37,7 +37,7 @@ class RatePoint:
         bound, bound_stderr: ½·log2(1 + γ·SNR).
         gap_db: how much more SNR the link needs than the bound does for the same rate.
         estimator, blocks: what gave `mi_lower`, and on how many blocks.
-        variant: the input that sigma-delta chose.
+        variant: the input that sigma-delta chose, and how a look-ahead DAC was tuned.
         edges_per_sample, edges_per_sample_stderr: those that were switched.
         cancelled_edges_per_sample, cancelled_edges_per_sample_stderr: those that were lost.
         out_of_band_power, out_of_band_power_stderr: at the amplifier, as a fraction of full scale.

@@ -39,6 +39,8 @@ PARAMETERS = {
     "oversampling": Parameter("count", "hardware", "L, DAC ticks per interval (64), or ideal."),
     "clock_hz": Parameter("Hz", "hardware", "The DAC clock, in place of --oversampling."),
     "ideal_dac": Parameter("flag", "hardware", "No clock, and by default no rise or fall time."),
+    "dac": Parameter("name", "hardware", "round (the default), or lookahead for a slower clock."),
+    "max_edges": Parameter("", "hardware", "Edges per sample that lookahead may make (4)."),
     "bandwidth_hz": Parameter("Hz", "scheme", "W. Lets times be given in seconds, as '2 ns'."),
     "jitter": Parameter("time", "hardware", "RMS timing error of each edge."),
     "rise_time": Parameter("time", "hardware", "Time of a full swing up (default 0.01)."),

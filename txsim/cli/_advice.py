@@ -77,6 +77,7 @@ def _idle_parameters(config: "LinkConfig") -> dict[str, str]:
     no_bracket = quick or why_no_bracket(config.make_encoder()) is not None
     cases = {
         "filter_cutoff": (not front_end.filter_order, "without a filter_order"),
+        "max_edges": (front_end.dac != "lookahead", "without dac lookahead"),
         "droop_time": (not front_end.supply_droop, "without a supply_droop"),
         "ripple_frequency": (not front_end.supply_ripple, "without a supply_ripple"),
         "effort": (no_bracket, "here: it is the bracket's, and this run takes the quick bound"),

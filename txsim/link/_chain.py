@@ -9,7 +9,7 @@ from txsim._base.arrays import Floats
 from txsim.channel import Received, lowpass
 from txsim.channel.ideal_filter import FrequencyResponse
 from txsim.errors import InputError
-from txsim.frontend import FrontEndOutput
+from txsim.frontend import FrontEnd, FrontEndOutput
 from txsim.link.parts import Amplifier, Blocks, Channel, Rates, Scorer, Sent, Signalling
 from txsim.randomness import Stream, generator, uniform_blocks
 from txsim.waveform import Waveform
@@ -21,7 +21,7 @@ class Transmitted(NamedTuple):
     filtered: Floats
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Chain:
     signalling: Signalling
     front_end: Amplifier
@@ -31,6 +31,15 @@ class Chain:
     @property
     def response(self) -> FrequencyResponse | None:
         return getattr(self.front_end, "response", None)
+
+    @property
+    def variant(self) -> str | None:
+        """What sets it apart from the link's other candidates, and what tuning chose."""
+        words, front_end = [getattr(self.signalling, "label", None)], self.front_end
+        if isinstance(front_end, FrontEnd) and front_end.dac == "lookahead":
+            dac = front_end.lookahead
+            words.append(f"look-ahead at gain {dac.tuning.keep:.3f}" if dac else "rounding")
+        return ", ".join(filter(None, words)) or None
 
     def transmit(self, stream: Stream, first: int, count: int) -> Transmitted:
         length = self.signalling.block_length

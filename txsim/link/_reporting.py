@@ -52,7 +52,7 @@ class PointTally:
             gap_db=gap,
             estimator=self._name,
             blocks=lower.count,
-            variant=getattr(training.chain.signalling, "label", None),
+            variant=training.chain.variant,
             **hardware,
         )
         return point.at_bandwidth(config.stated_bandwidth_hz)

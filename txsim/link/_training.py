@@ -1,20 +1,26 @@
 """Known blocks, sent once without noise. Each SNR adds its own and fits the receiver."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from txsim._base.arrays import Floats
 from txsim._base.parallel import map_in_order
-from txsim.frontend import EnergyModel
+from txsim.frontend import EnergyModel, FrontEnd
+from txsim.frontend.tuning import TRIAL_SAMPLES
 from txsim.link._budget import Budget
 from txsim.link._chain import Chain
 from txsim.link._hardware_figures import HardwareFigures, hardware_terms
 from txsim.link.parts import Blocks, Sent
 from txsim.link.signalling import encoder_of
-from txsim.randomness import Stream
+from txsim.randomness import Stream, uniform_blocks
 from txsim.receiver import ChannelModel
+from txsim.waveform import Waveform
+
+# Of many candidates, a few blocks pick the finalists, and the whole training the best of those.
+_HEAT_SAMPLES, _FINALISTS = 2048, 2
 
 
 @dataclass(frozen=True)
@@ -24,29 +30,63 @@ class Training:
     filtered: Floats
     hardware: HardwareFigures
 
-    @classmethod
-    def send(cls, chain: Chain, budget: Budget, energy: EnergyModel, threads: int) -> "Training":
-        encoder, batch = encoder_of(chain.signalling), budget.training_batch
+    def at(self, snr_db: float) -> Blocks:
+        return self.chain.receive(self.sent, self.filtered, snr_db, Stream.TRAINING)
+
+    def quick_rate(self, snr_db: float) -> float:
+        blocks = self.at(snr_db)
+        return float(blocks.quick_rates(ChannelModel.fit(blocks.sent, blocks.received)).mean())
+
+
+class Trainer:
+    """Tunes a link's candidate chains for an SNR, and trains the one that does best there."""
+
+    def __init__(
+        self, chains: Sequence[Chain], budget: Budget, energy: EnergyModel, threads: int
+    ) -> None:
+        self._chains, self._budget, self._energy, self._threads = chains, budget, energy, threads
+        self._trial_blocks = lru_cache(maxsize=None)(self._make_trial_blocks)
+        self._tuned = lru_cache(maxsize=4)(self._tune)
+        self._sent = lru_cache(maxsize=2 * len(chains) + 2)(self._send)
+
+    def best_at(self, snr_db: float) -> Training:
+        places = range(len(self._chains))
+        chains = list(map_in_order(lambda place: self.tuned(place, snr_db), places, self._threads))
+        if len(chains) > _FINALISTS:
+            blocks = max(8, _HEAT_SAMPLES // chains[0].signalling.block_length)
+            chains.sort(key=lambda chain: -self._sent(chain, blocks).quick_rate(snr_db))
+        finalists = [self._sent(c, self._budget.training_blocks) for c in chains[:_FINALISTS]]
+        if len(finalists) == 1:
+            return finalists[0]
+        return max(finalists, key=lambda training: training.quick_rate(snr_db))
+
+    def tuned(self, place: int, snr_db: float) -> Chain:
+        front_end = (chain := self._chains[place]).front_end
+        if isinstance(front_end, FrontEnd) and front_end.needs_tuning:
+            return self._tuned(place, snr_db)
+        return chain
+
+    def _tune(self, place: int, snr_db: float) -> Chain:
+        front_end = (chain := self._chains[place]).front_end
+        assert isinstance(front_end, FrontEnd)
+        return replace(chain, front_end=front_end.tuned(snr_db, self._trial_blocks(place)))
+
+    def _make_trial_blocks(self, place: int) -> Waveform:
+        signalling = self._chains[place].signalling
+        blocks = max(1, TRIAL_SAMPLES // signalling.block_length)
+        uniforms = uniform_blocks(0, blocks, signalling.block_length, stream=Stream.TUNING)
+        return signalling.send(uniforms)[1]
+
+    def _send(self, chain: Chain, blocks: int) -> Training:
+        encoder, batch = encoder_of(chain.signalling), self._budget.training_batch
         window = encoder.window if encoder else chain.signalling.block_length
 
         def send(first: int) -> tuple[Floats, Floats, Floats, dict[str, Floats]]:
             sent, driven, filtered = chain.transmit(Stream.TRAINING, first, batch)
-            return *sent, filtered, hardware_terms(driven, chain.response, energy, window)
+            return *sent, filtered, hardware_terms(driven, chain.response, self._energy, window)
 
-        batches = map_in_order(send, range(0, budget.training_blocks, batch), threads)
+        batches = map_in_order(send, range(0, blocks, batch), self._threads)
         *arrays, terms = zip(*batches, strict=True)
         message, reference, filtered = (np.concatenate(parts) for parts in arrays)
-        return cls(chain, Sent(message, reference), filtered, HardwareFigures(energy, terms))
-
-    def at(self, snr_db: float) -> Blocks:
-        return self.chain.receive(self.sent, self.filtered, snr_db, Stream.TRAINING)
-
-
-def best_at(snr_db: float, trainings: Sequence[Training]) -> Training:
-    """The candidate with the highest quick bound on its own training blocks."""
-
-    def rate(training: Training) -> float:
-        blocks = training.at(snr_db)
-        return float(blocks.quick_rates(ChannelModel.fit(blocks.sent, blocks.received)).mean())
-
-    return trainings[0] if len(trainings) == 1 else max(trainings, key=rate)
+        hardware = HardwareFigures(self._energy, terms)
+        return Training(chain, Sent(message, reference), filtered, hardware)

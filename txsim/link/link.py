@@ -17,10 +17,10 @@ from txsim.frontend import FrontEnd
 from txsim.link._budget import Budget
 from txsim.link._chain import Chain, score
 from txsim.link._reporting import PointTally
-from txsim.link._training import Training, best_at
+from txsim.link._training import Trainer
 from txsim.link.estimators import estimator_named, is_slow
 from txsim.link.parts import Amplifier, Channel, Estimator, Rates, Signalling
-from txsim.link.signalling import candidates, encoder_of
+from txsim.link.signalling import candidates, encoder_of, front_end_for
 from txsim.randomness import Stream, generator
 from txsim.receiver import ChannelModel
 from txsim.results import LinkResult, RatePoint
@@ -82,11 +82,12 @@ class Link:
         self.config = _with_parts(config, parts)
         self._estimator = estimator or estimator_named(config.estimator, config.effort)
         self._chains = [
-            Chain(candidate, front_end or config.front_end, channel or awgn, config.seed)
-            for candidate in candidates(config, signalling)
+            Chain(way, front_end or front_end_for(way, config), channel or awgn, config.seed)
+            for way in candidates(config, signalling)
         ]
         first = self._chains[0].signalling
         self._budget = Budget.of(config, first, is_slow(self._estimator, first))
+        self._trainer = Trainer(self._chains, self._budget, config.energy, self._threads)
 
     @cached_property
     def power_factor(self) -> PowerFactor | None:
@@ -96,21 +97,28 @@ class Link:
             return None
         return power_factor(encoder, seed=self.config.seed, threads=self._threads)
 
-    def example_waveform(self, blocks: int = 1, variant: str | None = None) -> Waveform:
-        """The amplifier's output for the first `blocks`. `variant` is that of a `RatePoint`."""
-        labelled = {getattr(chain.signalling, "label", None): chain for chain in self._chains}
-        return (
-            labelled.get(variant, self._chains[0]).transmit(Stream.DATA, 0, blocks).driven.waveform
-        )
+    def example_waveform(
+        self, blocks: int = 1, variant: str | None = None, snr_db: float | None = None
+    ) -> Waveform:
+        """The amplifier's output for the first `blocks`. `variant` is that of a `RatePoint`.
+
+        A look-ahead DAC is tuned for `snr_db`, by default the config's last.
+        """
+        labels = [getattr(chain.signalling, "label", None) or "" for chain in self._chains]
+        # A look-ahead candidate comes after a plain one with the same label.
+        places = [place for place, label in enumerate(labels) if (variant or "").startswith(label)]
+        place = places[-1 if "look-ahead" in (variant or "") else 0] if places else 0
+        chain = self._trainer.tuned(place, self.config.snr_db[-1] if snr_db is None else snr_db)
+        return chain.transmit(Stream.DATA, 0, blocks).driven.waveform
 
     def measure(self, snr_db: float, progress: Progress | None = None) -> RatePoint:
         """Fit the receiver on training blocks at `snr_db`, then score fresh ones.
 
         `progress` is called with a label and the fraction that is done.
         """
-        trainings, budget = self._trainings, self._budget
+        budget = self._budget
         with serial_blas():
-            training = best_at(snr_db, trainings)
+            training = self._trainer.best_at(snr_db)
             known, chain = training.at(snr_db), training.chain
             model, scorer = ChannelModel.fit(known.sent, known.received), self._estimator(known)
 
@@ -155,11 +163,6 @@ class Link:
         """Measure every SNR of the config."""
         *_, result = self.run(progress)
         return result
-
-    @cached_property
-    def _trainings(self) -> list[Training]:
-        energy = self.config.energy
-        return [Training.send(chain, self._budget, energy, self._threads) for chain in self._chains]
 
 
 def _with_parts(config: LinkConfig, parts: Mapping[str, object]) -> LinkConfig:

@@ -1,7 +1,7 @@
 """What a link sends and how that is scored: a PTS encoder, or one of the two baselines."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -13,7 +13,7 @@ from txsim.config import LinkConfig
 from txsim.encoders import Encoder
 from txsim.errors import InputError
 from txsim.firmware import firmware_waveform
-from txsim.frontend import SigmaDeltaModulator
+from txsim.frontend import FrontEnd, SigmaDeltaModulator
 from txsim.link.parts import Sent, Signalling
 from txsim.receiver import ChannelModel, quick_bound
 from txsim.receiver.binary import binary_bound
@@ -21,6 +21,7 @@ from txsim.waveform import Waveform
 
 # RMS input levels tried for the sigma-delta modulator, in dB below the rails.
 _BACK_OFFS_DB = (-6.0, 0.0, 2.0, 4.0, 5.0, 6.0, 7.0, 8.0, 9.0, 10.0, 11.0, 12.0, 14.0)
+_LOOKAHEAD_BACK_OFF_DB = 3.0  # tuning backs off further
 
 
 @dataclass(frozen=True)
@@ -67,15 +68,18 @@ class SigmaDelta:
     modulator: SigmaDeltaModulator
     gaussian: bool
     back_off_db: float
+    looks_ahead: bool = False  # the front end's DAC takes the modulator's place
 
     @property
     def label(self) -> str:
-        return f"{'Gaussian' if self.gaussian else 'uniform'}, {self.back_off_db:g} dB back-off"
+        law = "Gaussian" if self.gaussian else "uniform"
+        return f"{law}, {self.back_off_db:g} dB back-off"
 
     def send(self, uniforms: Floats) -> tuple[Sent, Waveform]:
         unit = ndtri(uniforms) if self.gaussian else math.sqrt(12) * (uniforms - 0.5)
         samples = unit * 10 ** (-self.back_off_db / 20)
-        return Sent(samples, samples), self.modulator(samples)
+        make = self.modulator.staircase if self.looks_ahead else self.modulator
+        return Sent(samples, samples), make(samples)
 
     def quick_rates(self, model: ChannelModel, sent: Sent, received: Floats) -> Floats:
         variance = 10 ** (-self.back_off_db / 10)
@@ -90,6 +94,14 @@ def encoder_of(signalling: Signalling) -> Encoder | None:
     return signalling.encoder if isinstance(signalling, Shaped) else None
 
 
+def front_end_for(signalling: Signalling, config: LinkConfig) -> FrontEnd:
+    """The plain sigma-delta modulator is a DAC in itself, and needs no search after it."""
+    plain = isinstance(signalling, SigmaDelta) and not signalling.looks_ahead
+    if plain and config.front_end.dac != "round":
+        return replace(config.front_end, dac="round")
+    return config.front_end
+
+
 def candidates(config: LinkConfig, given: Encoder | Signalling | None = None) -> list[Signalling]:
     """The ways to run `config`; the link takes the one that does best in training."""
     if given is not None:
@@ -102,5 +114,8 @@ def candidates(config: LinkConfig, given: Encoder | Signalling | None = None) ->
     if config.scheme == "sigma-delta":
         assert config.front_end.oversampling is not None
         modulator = SigmaDeltaModulator(config.front_end.oversampling)
-        return [SigmaDelta(length, modulator, g, db) for g in (True, False) for db in _BACK_OFFS_DB]
+        laws, searched = (True, False), config.front_end.dac == "lookahead"
+        plain = [SigmaDelta(length, modulator, law, db) for law in laws for db in _BACK_OFFS_DB]
+        ahead = [SigmaDelta(length, modulator, law, _LOOKAHEAD_BACK_OFF_DB, True) for law in laws]
+        return [*plain * (not searched or config.front_end.max_edges is None), *ahead * searched]
     return [Shaped(config.make_encoder(), config.make_firmware())]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,6 +10,7 @@ from matplotlib.figure import Figure
 
 from txsim._base.arrays import Floats
 from txsim.channel import lowpass
+from txsim.config import LinkConfig
 from txsim.errors import InputError
 from txsim.frontend import ReconstructionFilter
 from txsim.link import Link
@@ -98,6 +100,12 @@ def _draw_curve(axes: Axes, result: LinkResult, label: str, index: int) -> None:
     axes.errorbar(snrs, rates, errors, fmt=f"{marker}-", ms=4, lw=1.1, color=colour, label=label)
 
 
+@lru_cache(maxsize=1)
+def _link(config: LinkConfig) -> Link:
+    """Kept, so that the waveform and the spectrum share one tuning."""
+    return Link(config)
+
+
 @dataclass(frozen=True)
 class _Shown:
     waveform: Waveform
@@ -115,7 +123,8 @@ class _Shown:
                 "a result does not hold parts of the user's own: draw link.example_waveform()"
             )
         blocks = max(1, samples // config.samples_per_block)
-        waveform = Link(config).example_waveform(blocks, source.points[-1].variant)
+        last = source.points[-1]
+        waveform = _link(config).example_waveform(blocks, last.variant, last.snr_db)
         return cls(waveform, front_end.response, front_end.oversampling, config.stated_bandwidth_hz)
 
 

@@ -34,6 +34,7 @@ def describe_link(result: LinkResult) -> str:
     config, ticks = result.config, result.config.front_end.oversampling
     own, bandwidth_hz = config.to_mapping().get("own_parts", {}), config.stated_bandwidth_hz
     dac = "ideal DAC" if ticks is None else f"DAC at {ticks} ticks per interval"
+    dac = f"look-ahead {dac}" if config.front_end.dac == "lookahead" else dac
     dac += f" ({with_prefix(2 * bandwidth_hz * ticks, 'Hz')})" if ticks and bandwidth_hz else ""
     parts = [own.pop("signalling", f"{config.scheme}, N = {config.samples_per_block}")]
     parts += [f"W = {with_prefix(bandwidth_hz, 'Hz')}"] if bandwidth_hz else []
@@ -79,13 +80,18 @@ def link_table(result: LinkResult) -> str:
         for point in result.points
     ]
     header = ["SNR dB", "achieved (lower)", "upper", "bound", "gap dB"]
+    if tuned := result.config.front_end.dac == "lookahead":
+        header += ["edges", "tuning"]
+        for row, point in zip(rows, result.points, strict=True):
+            row += [f"{point.edges_per_sample:.2f}", point.variant or "no look-ahead"]
     table = format_table(*_with_bit_rates(header, rows, [vars(point) for point in result.points]))
     last = result.points[-1]
     switched = format_estimate(last.edges_per_sample, last.edges_per_sample_stderr, 5)
     lost = (last.cancelled_edges_per_sample, last.cancelled_edges_per_sample_stderr)
+    where = f" at {last.snr_db:g} dB" * tuned
     lines = [
         "Rates in bits per Nyquist sample, +/- one standard error. A negative gap beats the bound.",
-        f"Edges per sample: {switched} switched, {format_estimate(*lost, 5)} cancelled.",
+        f"Edges per sample{where}: {switched} switched, {format_estimate(*lost, 5)} cancelled.",
         f"In-band efficiency: {format_estimate(last.efficiency, last.efficiency_stderr, 4)}.",
     ]
     if last.energy_per_bit_joules and last.energy_per_bit_joules_stderr:
@@ -93,7 +99,7 @@ def link_table(result: LinkResult) -> str:
         lines[-1] += f" Energy per bit at {last.snr_db:g} dB: {format_estimate(*nanojoules)} nJ."
     if bandwidth_hz := result.config.stated_bandwidth_hz:
         lines.append(_times_text(result.config.front_end, 0.5 / bandwidth_hz))
-    if last.variant:
+    if last.variant and not tuned:
         lines.append(f"Best input at {last.snr_db:g} dB: {last.variant}.")
     return "\n\n".join([title, table, "\n".join(lines)])
 
