@@ -29,7 +29,8 @@ signal_options = option_group(
     click.option(
         "--design-snr-db",
         type=float,
-        help="Choose the rate for this SNR (default 25, or --snr-db if that is lower).",
+        help="Choose the rate, and tune a look-ahead DAC, for this SNR (default: 25, or --snr-db; "
+        "for a payload the lower).",
     ),
     click.option(
         "--repair",

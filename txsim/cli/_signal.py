@@ -14,12 +14,13 @@ from txsim.cli._output import note
 from txsim.errors import InputError
 
 if TYPE_CHECKING:
-    from txsim.modem import PayloadFrames
+    from txsim.modem import Modulator, PayloadFrames
     from txsim.streaming import Transmitter
 
 _AMPLIFIER = ("jitter", "rise_time", "fall_time", "edge_delay", "dead_time", "min_pulse")
 _SUPPLY = ("supply_ripple", "ripple_frequency", "supply_droop", "droop_time")
 _RADIO_BLOCK_LENGTH = 255
+_HEADROOM_DB = 1.5  # about what a look-ahead DAC takes from the SNR
 
 
 def stated_bandwidth_hz(options: Mapping[str, Any]) -> float | None:
@@ -72,25 +73,27 @@ def make_transmitters(
         for snr_db in snrs_db
     ]
     if options["payload"] is None:
-        _refuse(options, ("rate", "design_snr_db", "repair"), "goes with --payload")
+        _refuse(options, ("rate", "repair"), "goes with --payload")
+        if config.front_end.dac != "lookahead":
+            _refuse(options, ("design_snr_db",), "goes with --payload or --dac lookahead")
         if config.block_length is None and config.make_encoder().cost == 1:
             config = LinkConfig.from_mapping({**given, "block_length": _RADIO_BLOCK_LENGTH})
         frames = 10 if options["frames"] is None else options["frames"]
         probe = ProbeFrames(config.make_encoder(), config.seed, frames, options["blocks_per_frame"])
-        contents: list[Any] = [probe] * len(snrs_db)
+        pairs: list[Any] = [(probe, m.tuned(options["design_snr_db"], probe)) for m in modulators]
     else:
         _refuse(options, ("frames", "blocks_per_frame", "block_length"), "is set by the payload")
         if config.scheme != "cyclic":
             raise InputError("a payload travels on scheme 'cyclic': leave out --scheme")
-        data, distortion = _read_payload(options["payload"]), config.front_end.distortion
-        contents = [_payload(data, options, snr_db, distortion) for snr_db in snrs_db]
+        data = _read_payload(options["payload"])
+        pairs = [_payload(data, options, modulator) for modulator in modulators]
     unmodelled = (*_AMPLIFIER, *_SUPPLY) if ticks_only or options["waveform"] == "binary" else ()
+    if config.front_end.dac == "lookahead":  # whose ticks are tuned for the amplifier
+        unmodelled = ()
     advise_on(
         [config], options, unused=dict.fromkeys(unmodelled, "where only the DAC's ticks are sent")
     )
-    return [
-        Transmitter(*pair, options["threads"]) for pair in zip(contents, modulators, strict=True)
-    ]
+    return [Transmitter(content, modulator, options["threads"]) for content, modulator in pairs]
 
 
 def _parameters(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -99,26 +102,33 @@ def _parameters(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _payload(
-    data: bytes, options: Mapping[str, Any], snr_db: float | None, distortion: float
-) -> "PayloadFrames":
+    data: bytes, options: Mapping[str, Any], modulator: "Modulator"
+) -> tuple["PayloadFrames", "Modulator"]:
     from txsim.modem import PayloadFrames, ladder, rate_named
     from txsim.modem.rates import DEFAULT_SNR_DB
 
-    repair = None
+    repair, design_db, noise_db = None, options["design_snr_db"], modulator.snr_db
     if options["repair"] is not None:
         repair = parse_quantity("repair", options["repair"].rstrip("% "), "")[0]
     if options["rate"] is not None:
-        _refuse(options, ("design_snr_db",), "and --rate both choose the rate")
-        return PayloadFrames(data, rate_named(options["rate"]), repair)
-    design_db = DEFAULT_SNR_DB if options["design_snr_db"] is None else options["design_snr_db"]
-    content = PayloadFrames.for_snr(data, design_db, distortion, repair)
-    if snr_db is None or options["design_snr_db"] is not None or snr_db >= design_db:
-        return content
+        if modulator.front_end.dac != "lookahead":
+            _refuse(options, ("design_snr_db",), "and --rate both choose the rate")
+        rate = rate_named(options["rate"])
+        if design_db is None:
+            design_db = rate.design_snr_db + _HEADROOM_DB if noise_db is None else noise_db
+        return PayloadFrames(data, rate, repair), modulator.tuned(design_db)
+    by_noise = design_db is None and noise_db is not None and noise_db < DEFAULT_SNR_DB
+    if design_db is None:
+        design_db = DEFAULT_SNR_DB if noise_db is None else min(noise_db, DEFAULT_SNR_DB)
+    modulator = modulator.tuned(design_db)
     try:
-        return PayloadFrames.for_snr(data, snr_db, distortion, repair)
+        distortion = modulator.front_end.distortion
+        return PayloadFrames.for_snr(data, design_db, distortion, repair), modulator
     except InputError as error:
+        if not by_noise:
+            raise
         note(f"txsim: warning: {error}; sending at that rate all the same")
-        return PayloadFrames(data, ladder()[0], repair)
+        return PayloadFrames(data, ladder()[0], repair), modulator
 
 
 def _refuse(options: Mapping[str, Any], names: tuple[str, ...], reason: str) -> None:

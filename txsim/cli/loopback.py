@@ -63,6 +63,10 @@ def command(device: str, min_rate: float | None, as_json: bool, **options: Any) 
     def announce(radios: tuple["RadioSettings", ...]) -> None:
         for radio in () if receptions else radios:
             note(f"{settings_text(radio)}.")
+        sender = transmitters[len(receptions)]
+        sender.prepare()
+        if slow := sender.pace_warning(radios[0].sample_rate_hz):
+            note(f"txsim: warning: {slow}")
 
     receptions: list[Reception] = []
     try:

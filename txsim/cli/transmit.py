@@ -85,6 +85,7 @@ def command(target: str, stream: str, snr_db: str | None, as_json: bool, **optio
             if sink.settings:
                 note(settings_text(sink.settings))
                 transmitter.prepare()
+                _warn([slow] if (slow := transmitter.pace_warning(sink.sample_rate_hz)) else [])
             if stream == "samples" and not drives and (plan := plan_text(transmitter, sink)):
                 note(plan)
             countdown, total = Countdown(), transmitter.content.frames

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,9 +13,13 @@ from txsim._base.checks import check_choice, check_count, check_number
 from txsim._base.jit import kernel
 from txsim.channel.noise import MAX_SNR_DB, MIN_SNR_DB
 from txsim.channel.resampling import Taps, windowed_sinc
+from txsim.encoders import CyclicEncoder
 from txsim.errors import InputError
 from txsim.frontend import FrontEnd
+from txsim.frontend.tuning import TRIAL_SAMPLES
 from txsim.modem import frame
+from txsim.modem.probe import ProbeFrames
+from txsim.modem.rates import BLOCK_LENGTH, DEFAULT_SNR_DB
 from txsim.randomness import MAX_SEED, Stream, generator
 from txsim.receiver.synchronisation import FILTER_BETA, FILTER_CUTOFF, FILTER_HALF_SPAN
 from txsim.waveform import Waveform
@@ -86,6 +90,19 @@ class Modulator:
     @property
     def spill_samples(self) -> int:
         return _SPILL * self.rate
+
+    def tuned(self, snr_db: float | None = None, probe: ProbeFrames | None = None) -> "Modulator":
+        """With its look-ahead DAC, if it has one, tuned for `probe`, or else for a payload.
+
+        By default `snr_db` is that of the added noise, or 25 if there is none.
+        """
+        if self.front_end.dac != "lookahead":
+            return self
+        if snr_db is None:
+            snr_db = DEFAULT_SNR_DB if self.snr_db is None else self.snr_db
+        check_number("design_snr_db", snr_db, MIN_SNR_DB, MAX_SNR_DB)
+        blocks = (probe or ProbeFrames(CyclicEncoder(BLOCK_LENGTH))).trial_blocks(TRIAL_SAMPLES)
+        return replace(self, front_end=self.front_end.tuned(snr_db, blocks, flat=probe is None))
 
     def switching_times(self, waveform: Waveform) -> Floats:
         """A frame's sign changes on the DAC's clock, between its opening +1 and its end."""

@@ -93,6 +93,12 @@ class ProbeFrames:
     def frame(self, number: int) -> tuple[Header, Waveform]:
         return self._header(number), self._waveform(self._times(number))
 
+    def trial_blocks(self, samples: int) -> Waveform:
+        """About so many samples of blocks like those of its frames, which no frame holds."""
+        length = self.encoder.block_length
+        uniforms = uniform_blocks(0, max(1, samples // length), length, stream=Stream.TUNING)
+        return self._waveform(self.encoder.encode(uniforms))
+
     def score(self, number: int, received: Equalised) -> BlockScores:
         """Compare the blocks of frame `number` with what was sent."""
         encoder, times, length = self.encoder, self._times(number), self.encoder.block_length

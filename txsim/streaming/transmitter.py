@@ -1,6 +1,7 @@
 """Sends frames to a sink."""
 
 import math
+import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import closing, nullcontext
@@ -15,7 +16,7 @@ from txsim._base.interrupts import uninterrupted
 from txsim._base.parallel import map_in_order, thread_count
 from txsim.channel.noise import MAX_SNR_DB
 from txsim.errors import InputError
-from txsim.modem import Modulator
+from txsim.modem import Modulator, ProbeFrames
 from txsim.modem.demodulator import LOOKAHEAD_SAMPLES
 from txsim.modem.frame import frame_waveform
 from txsim.modem.header import Header
@@ -30,6 +31,7 @@ _LEAD_SAMPLES = 4096  # silence in which a radio settles
 # Silence that pushes the last frame through a flowgraph's buffers and the receiver's search.
 _TAIL_SAMPLES = 2 * LOOKAHEAD_SAMPLES
 _MOST_FRAMES_QUEUED = 1 << 13
+_SPARE_PACE = 1.15
 
 
 class Frames(Protocol):
@@ -52,6 +54,9 @@ class Transmitter:
 
     def __post_init__(self) -> None:
         thread_count(self.threads)
+        if self.modulator.front_end.needs_tuning:
+            probe = self.content if isinstance(self.content, ProbeFrames) else None
+            self.modulator = self.modulator.tuned(probe=probe)
         self._sink: Sink | None = None
         self._frames_written = self._samples_written = 0
         self._frame_ends: deque[int] = deque(maxlen=_MOST_FRAMES_QUEUED)
@@ -78,6 +83,20 @@ class Transmitter:
     def prepare(self) -> None:
         """Make the last frame once, so that no kernel is compiled while a radio waits."""
         self._render(max(self.content.frames - 1, 0))
+
+    def pace_warning(self, sample_rate_hz: float) -> str | None:
+        """Says so if a look-ahead DAC is too slow to feed a radio. Call `prepare` first."""
+        if not self.modulator.front_end.lookahead:
+            return None
+        workers, began = min(thread_count(self.threads), thread_count(None)), time.perf_counter()
+        made = map_in_order(self._render, [0] * workers, workers)
+        pace_hz = sum(len(frame.values) for frame in made) / (time.perf_counter() - began)
+        if pace_hz > _SPARE_PACE * sample_rate_hz:
+            return None
+        return (
+            f"the look-ahead DAC makes about {pace_hz:.2g} samples a second here and the radio "
+            f"takes {sample_rate_hz:g}, so expect gaps: lower --sample-rate or --oversampling"
+        )
 
     def send(self, sink: Sink, after_frame: Callable[[], None] = lambda: None) -> None:
         """Write every frame, between two stretches of silence."""

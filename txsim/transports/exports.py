@@ -67,7 +67,8 @@ class PwlSink(WaveformSink):
             head = f"* txsim PWL format {FORMAT_VERSION}\nVtxsim txsim 0 PWL(\n+ 0 -1\n"
         times, levels = (corners[0] for corners in waveform.corners())
         # A frame ends at −1 or +1 and the next opens with a rise, so its ends at 0 are left out.
-        inside = (times > 0.5) & (times < waveform.block_length - 0.02)
+        opening = min(0.5, times[np.argmax(levels < 0) - 1] - 1e-9)
+        inside = (times > opening) & (times < waveform.block_length - 0.02)
         inside &= np.append(True, (np.diff(times) != 0) | (np.diff(levels) != 0))
         ramp = max(
             float(np.median(waveform.ramps)) if waveform.ramps is not None else 0.0, _SHORTEST_RAMP
