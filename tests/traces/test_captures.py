@@ -1,6 +1,7 @@
 """Real-valued captures at any level and rate, in every container."""
 
 import json
+import re
 import subprocess
 from pathlib import Path
 
@@ -213,3 +214,34 @@ def test_the_three_exports_hold_the_same_ticks(cli):
 def test_what_cannot_be_written_is_refused(cli, arguments, word):
     cli(*arguments.split()).assert_refused(word)
     assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize(("step", "every"), [(1 / 64e6, 5000), (1 / 64e6, 50), (1e-8, 5000)])
+def test_missing_rows_are_not_taken_for_rounded_times(tmp_path, step, every):
+    values = sampled(64)
+    pairs = np.stack([step * np.arange(len(values)), values])
+    np.save(tmp_path / "x.npy", np.delete(pairs, np.s_[every - 1 :: every], axis=1))
+    with read_trace(tmp_path / "x.npy") as trace:
+        assert (trace.shape, trace.resolution) == ("straight", pytest.approx(step, rel=0.03))
+    if every > 1000:
+        assert_is_the_frame(measure(tmp_path / "x.npy", ()))
+
+
+@pytest.mark.parametrize("rate_hz", [64e6, 80e6, 96e6, 160e6])
+def test_times_rounded_to_about_a_step_are_still_even(tmp_path, rate_hz):
+    values = sampled(16)
+    np.save(tmp_path / "x.npy", [np.round(np.arange(len(values)) / rate_hz, 8), values])
+    with read_trace(tmp_path / "x.npy") as trace:
+        assert trace.shape == "even"
+
+
+def test_unix_times_keep_their_digits_or_draw_a_warning(tmp_path):
+    times, levels = corners(rise_time=0.0, fall_time=0.0)
+    start = 1_700_000_000
+    np.save(tmp_path / "x.npy", [(1e3 * times).astype(int) + start * 10**9, levels.astype(int)])
+    assert_is_the_frame(measure(tmp_path / "x.npy", ()))
+    late = re.sub(r"(?m)^#(\d+)", lambda tick: f"#{int(tick[1]) + start * 10**11}", vcd())
+    (tmp_path / "x.vcd").write_text(late)
+    assert_is_the_frame(measure(tmp_path / "x.vcd", ()))
+    np.save(tmp_path / "x.npy", [1e-5 * corners()[0] + start, corners()[1]])
+    assert "counts as jitter" in measure(tmp_path / "x.npy", ()).warnings[0]

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from txsim import InputError
 from txsim.traces import read_trace
+from txsim.transports import TransportOptions, open_source
 
 STEP = 6.25e-8
 
@@ -193,3 +194,92 @@ def test_any_text_is_read_or_refused(tmp_path_factory, text):
         assert measure(path).frames == 0
     except InputError as error:
         assert "x.csv" in str(error)
+
+
+def trace_of(tmp_path, lines, channel=None):
+    (tmp_path / "x.csv").write_text("\n".join(lines), "utf-8")
+    with read_trace(tmp_path / "x.csv", channel) as trace:
+        return trace, *next(trace.chunks())
+
+
+def change_list(busy_every=None):
+    """Ticks and levels, with rows also where another channel changes."""
+    levels = sampled(64)[:40_000] > 0
+    wanted = np.diff(levels, prepend=~levels[0])
+    wanted[:: busy_every or len(wanted)] = True
+    return np.flatnonzero(wanted), levels[wanted].astype(int)
+
+
+@pytest.mark.parametrize("other", ["", ",1"])
+@pytest.mark.parametrize("busy_every", [None, 5, 23, 100])
+@pytest.mark.parametrize("levels", [(0, 1), (-1, 1), (0, 3.3)])
+def test_a_list_of_changes_is_held_at_any_levels(tmp_path, levels, busy_every, other):
+    lines = [
+        f"{t / 64e6},{levels[v]}{other}" for t, v in zip(*change_list(busy_every), strict=True)
+    ]
+    assert trace_of(tmp_path, lines)[0].shape == "held"
+
+
+def test_the_corners_of_ramps_are_joined(tmp_path):
+    ticks, levels = change_list()
+    lines = [
+        f"{t},{3.3 * (1 - v)}\n{t + (0.6 if v else 0.2)},{3.3 * v}"
+        for t, v in zip(ticks, levels, strict=True)
+    ]
+    assert trace_of(tmp_path, lines)[0].shape == "straight"
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "Time|1700000000.{:09d},{}",
+        "|1700000000,{:09d};{}",
+        "Time (ns)|1700000000{:09d},{}",
+        "Time|1700000000.{:09d} s,{} V",
+        "Time [s]|2024-03-05T12:34:56.{:09d}+01:00,{}",
+        "|2024-03-05 12:34:56,{:09d};{}",
+    ],
+)
+def test_times_of_day_keep_their_digits(tmp_path, form):
+    (title, row), (ticks, levels) = form.split("|"), change_list()
+    lines = [row.format(16 * t + 5, v) for t, v in zip(ticks, levels, strict=True)]
+    trace, times, values = trace_of(tmp_path, [title and f"{title},D0", *lines])
+    assert trace.in_seconds
+    np.testing.assert_allclose(times, 16e-9 * ticks, rtol=0, atol=1e-15)
+    np.testing.assert_array_equal(values, levels)
+
+
+def test_sample_numbers_are_no_seconds(tmp_path):
+    ticks, levels = change_list()
+    lines = ["Sample,Channel 0", *(f"{t},{v}" for t, v in zip(ticks, levels, strict=True))]
+    trace, times, _ = trace_of(tmp_path, lines)
+    assert (trace.in_seconds, list(times)) == (False, list(ticks))
+    trace, times, _ = trace_of(tmp_path, ["# Sample rate: 64 MHz", *lines])
+    assert (trace.in_seconds, times) == (True, pytest.approx(ticks / 64e6))
+
+
+@pytest.mark.parametrize(("title", "form"), [("", "{:.3f}"), ("", "{:.2e}"), ("U (V)", "{:g}")])
+def test_one_column_with_decimal_commas(tmp_path, title, form):
+    lines = [form.format(v).replace(".", ",") for v in volts()[:900]]
+    assert trace_of(tmp_path, [title, *lines], "0")[2] == pytest.approx(volts()[:900])
+
+
+def test_two_columns_of_whole_numbers_stay_two(tmp_path):
+    lines = [f"{i // 3 % 2},{i // 5 % 2}" for i in range(900)]
+    assert list(trace_of(tmp_path, ["Bench 3", *lines], "1")[2][:6]) == [0, 0, 0, 0, 0, 1]
+
+
+@pytest.mark.parametrize("layout", ["rigol", "units in the cells", "a row of units"])
+def test_cells_over_range_are_skipped_and_leave_a_gap(tmp_path, layout):
+    lines = LAYOUTS[layout](900)
+    for row, sign in ((-800, ""), (-100, "-")):
+        lines[row] = f"{lines[row].split(',')[0]},{sign}\N{INFINITY}"
+    _, times, _ = trace_of(tmp_path, lines)
+    np.testing.assert_allclose(times / STEP, np.delete(np.arange(900), [100, 800]), atol=1e-3)
+
+
+def test_a_sample_rate_that_the_file_overrules_is_mentioned(tmp_path):
+    (tmp_path / "x.csv").write_text("\n".join(LAYOUTS["rigol"](900)))
+    for rate_hz, count in ((1e6, 1), (1 / STEP, 0)):
+        with open_source(tmp_path / "x.csv", TransportOptions(sample_rate_hz=rate_hz)) as source:
+            assert sum("--sample-rate does nothing" in w for w in source.warnings) == count

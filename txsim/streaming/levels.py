@@ -23,7 +23,7 @@ class FramePlace(NamedTuple):
     levels: tuple[float, float] | None  # what −1 and +1 became, if the capture rests on them
 
     def rows_per_interval(self, source: TraceSource) -> float:
-        return self.interval / source.trace.step if source.trace.shape == "even" else np.inf
+        return self.interval / source.trace.resolution if source.trace.resolution else np.inf
 
 
 def place_of(captured: CapturedFrame, content: ProbeFrames, source: TraceSource) -> FramePlace:

@@ -50,23 +50,33 @@ def read_npy(file: BinaryIO, origin: str) -> Table:
         raise InputError(f"{origin} is empty or truncated: save it again")
     interleaved = (shape[0] == length) != header.by_columns
 
-    def take(first: int, count: int) -> Floats:
+    def take(first: int, count: int) -> np.ndarray:
         file.seek(start + size * first)
-        return np.frombuffer(file.read(size * count), header.dtype).astype(np.float64)
+        return np.frombuffer(file.read(size * count), header.dtype)
 
-    def block(first: int) -> Floats:
+    def block(first: int) -> np.ndarray:
         count = min(_CHUNK_ROWS, length - first)
         if interleaved:
             return take(first * columns, count * columns).reshape(count, columns)
         return np.stack([take(c * length + first, count) for c in range(columns)], axis=1)
 
-    steps = np.diff(block(0)[:, 0])
+    # Whole numbers may have more digits than a float, so they count from the first.
+    origin_time = block(0)[0, 0] if header.dtype.kind in "iu" and size == 8 else 0
+
+    def times(numbers: np.ndarray) -> Floats:
+        column = numbers[:, 0]
+        return ((column - origin_time).astype(np.int64) if origin_time else column).astype(
+            np.float64
+        )
+
+    steps = np.diff(times(block(0)))
     timed = int(columns > 1 and (steps > 0).sum() > 0.5 * len(steps) and (steps < 0).mean() < 0.03)
 
     def rows() -> Iterator[Rows]:
         for first in range(0, length, _CHUNK_ROWS):
             numbers = block(first)
-            yield Rows(numbers[:, 0] if timed else None, numbers[:, timed:], first)
+            values = numbers[:, timed:].astype(np.float64)
+            yield Rows(times(numbers) if timed else None, values, first)
 
     return Table([str(column) for column in range(columns - timed)], rows())
 

@@ -3,20 +3,21 @@
 import csv
 import math
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from itertools import pairwise
 
 from txsim.errors import InputError
+from txsim.traces.cells import PREFIXES, date_seconds, exact_number, number, number_since
 
 _DELIMITERS = (";", "\t", ",", "|", None)  # None: runs of spaces
-_PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
-_PREFIXES |= {"f": 1e-15, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9, "pico": 1e-12}
-_UNIT = re.compile(rf"(?:^|[\s_(\[/])({'|'.join(_PREFIXES)})(s|secs?|seconds?|v|volts?)[)\]]?$")
-_CELL_UNIT = re.compile(r"(?<=\d)\s*([muμnp]?)[sv]$")
+_UNIT = re.compile(rf"(?:^|[\s_(\[/])({'|'.join(PREFIXES)})(s|secs?|seconds?|v|volts?)[)\]]?$")
 _TIME = re.compile(r"time|^(second|x-axis|t\b|t_|zeit|temps|tiempo)")
 _INDEX = re.compile(r"^(sample|index|sequence|point)s?\b|^(x|n|#)$")
+_SAMPLE_NUMBER = re.compile(r"^(sample|index|sequence|point)s?(?!.*time)|^[n#]$|[(\[]samples?[)\]]")
+_COMMA_NUMBER = re.compile(r"([-+]?\d+)(?:,(\d+(?:e[-+]?\d+)?))?", re.IGNORECASE)
+_FAR = 1e8  # times what the first lines span: past this a float keeps too few of a time's digits
 _STEP_KEY = re.compile(r"(sample|sampling)[ _]?(interval|period)|^x ?increment")
 _RATE_KEY = re.compile(
     r"(sample|sampling)[ _]?(rate|frequency)\W*([\d.,]+(?:e[-+]?\d+)?)\s*([kmg]?)"
@@ -28,7 +29,9 @@ class CsvLayout:
     delimiter: str | None
     first_line: int  # of the numbers, from 0
     time_column: int | None
+    time_origin: Decimal  # to be taken off the times, in their unit
     seconds_per_unit: float
+    counts_samples: bool  # whether the times are sample numbers
     columns: tuple[int, ...]  # of the signals
     names: tuple[str, ...]
     volts_per_unit: tuple[float, ...]
@@ -42,17 +45,6 @@ def split(line: str, delimiter: str | None) -> list[str]:
         return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter), [])]
     except csv.Error:
         return [line]
-
-
-def number(cell: str) -> float | None:
-    """A comma in a cell is a decimal one, and a unit of seconds or volts is applied."""
-    text, scale = unicodedata.normalize("NFKC", cell).lower(), 1.0
-    if text[-1:] in ("s", "v") and (unit := _CELL_UNIT.search(text)):
-        text, scale = text[: unit.start()], _PREFIXES[unit[1]]
-    try:
-        return scale * float(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
-    except ValueError:
-        return None
 
 
 def find_layout(lines: Sequence[str], origin: str) -> CsvLayout:
@@ -78,27 +70,41 @@ def find_layout(lines: Sequence[str], origin: str) -> CsvLayout:
     head = [cells[index] for index in filled if index < first]
     titles = _titles(head, numeric)
     data = [row for row in cells[first:] if is_data(row) and len(row) > numeric[-1]]
+    origins = {column: _origin([row[column] for row in data]) for column in numeric}
     values = {
-        column: [v for row in data if (v := number(row[column])) is not None] for column in numeric
+        c: [v for row in data if (v := number_since(origins[c], row[c])) is not None]
+        for c in numeric
     }
-    time_column, indices = _find_time(titles, values)
-    signals = [column for column in numeric if column != time_column and column not in indices]
+    dates = [c for c in numeric if data and date_seconds(data[0][c]) is not None]
+    time_column, indices = _find_time({c: titles[c] for c in numeric if c not in dates}, values)
+    if time_column is None:
+        numbered = [c for c in indices if _counts_samples(titles[c], values[c])]
+        time_column = next(iter([c for c in dates if _runs_one_way(values[c])] + numbered), None)
+    signals = [column for column in numeric if column not in (time_column, *indices, *dates)]
     if not signals:
         raise InputError(f"{origin} has times but no signal: save a channel with them")
+    step_seconds, scale, counts_samples = _stated_step(cells[: first + 30]), 1.0, False
+    if time_column is not None and time_column not in dates:
+        counts_samples = _counts_samples(titles[time_column], values[time_column])
+        scale = (step_seconds or 1.0) if counts_samples else _scale(titles[time_column], "s")
     return CsvLayout(
         delimiter=delimiter,
         first_line=first,
         time_column=time_column,
-        seconds_per_unit=1.0 if time_column is None else _scale(titles[time_column], "s"),
+        time_origin=Decimal(0) if time_column is None else origins[time_column],
+        seconds_per_unit=scale,
+        counts_samples=counts_samples,
         columns=tuple(signals),
         names=tuple(next(iter(titles[c]), str(place)) for place, c in enumerate(signals)),
         volts_per_unit=tuple(_scale(titles[column], "v") for column in signals),
-        step_seconds=_stated_step(cells[: first + 30]),
+        step_seconds=step_seconds,
     )
 
 
 def _find_columns(lines: Sequence[str], origin: str) -> tuple[str | None, list[int]]:
     """The delimiter, and the columns that hold numbers in most of the last lines."""
+    if _has_one_column_with_commas(lines):
+        return ";", [0]
     last = [line for line in lines if line.strip(' \t\n;,|"')][-40:]
     for delimiter in _DELIMITERS:
         if delimiter and sum(delimiter in line for line in last) <= len(last) / 2:
@@ -113,6 +119,36 @@ def _find_columns(lines: Sequence[str], origin: str) -> tuple[str | None, list[i
         if numeric:
             return delimiter, numeric
     raise InputError(f"{origin} has no columns of numbers: save a time and a value on each line")
+
+
+def _has_one_column_with_commas(lines: Sequence[str]) -> bool:
+    """Whether "1,25" is one number. It is two, unless something shows otherwise."""
+    filled = [line.strip() for line in lines if line.strip()]
+    matches = [_COMMA_NUMBER.fullmatch(line) for line in filled]
+    pairs = [(found[1], found[2]) for found in matches if found and found[2]]
+    first = next((index for index, found in enumerate(matches) if found), 0)
+    titles = split(filled[first - 1], ",") if first else []
+    wholes = [float(whole) for whole, _ in pairs]
+    has_times = _runs_one_way(wholes) and len(set(wholes)) > len(wholes) / 2
+    if 2 * len(pairs) < len(filled) or has_times:
+        return False
+    if len(titles) == 2 and number(titles[1]) is None and filled[first - 1][0] not in "#;":
+        return False
+    return (
+        any(whole == "-0" or re.match(r"0\d|\d+[eE]", rest) for whole, rest in pairs)
+        or sum(map(bool, matches)) > len(pairs) + 2
+        or (len(titles) == 1 and any(rest not in ("0", "1") for _, rest in pairs))
+    )
+
+
+def _origin(cells: list[str]) -> Decimal:
+    """The first of a column of dates, or of numbers that lie far from 0; or else 0."""
+    found = [(cell, v) for cell in cells if (v := number(cell)) is not None and math.isfinite(v)]
+    if not found:
+        return Decimal(0)
+    (cell, first), (_, last) = found[0], found[-1]
+    is_far = abs(first) > max(_FAR * abs(last - first), 1.0) or date_seconds(cell) is not None
+    return (is_far and exact_number(cell)) or Decimal(0)
 
 
 def _titles(head: list[list[str]], numeric: list[int]) -> dict[int, list[str]]:
@@ -148,11 +184,6 @@ def _find_time(
     def counts(column: int) -> bool:
         return all(later - earlier == 1 for earlier, later in pairwise(values[column]))
 
-    def runs_one_way(column: int) -> bool:
-        steps = [later - earlier for earlier, later in pairwise(values[column])]
-        one_way = max(sum(step >= 0 for step in steps), sum(step <= 0 for step in steps))
-        return one_way > 0.97 * len(steps) and len(set(values[column])) > 2
-
     named = [column for column in titles if is_called(column, _TIME)]
     indices = [
         c
@@ -160,14 +191,26 @@ def _find_time(
         if c not in named and counts(c) and (is_called(c, _INDEX) or not titles[c])
     ]
     rest = [column for column in titles if column not in indices]
-    if not named and len(rest) > 1 and runs_one_way(rest[0]):
+    if not named and len(rest) > 1 and _runs_one_way(values[rest[0]]):
         named = rest
     return next(iter(named), None), indices
 
 
+def _runs_one_way(values: list[float]) -> bool:
+    steps = [later - earlier for earlier, later in pairwise(values)]
+    one_way = max(sum(step >= 0 for step in steps), sum(step <= 0 for step in steps))
+    return one_way > 0.97 * len(steps) and len(set(values)) > 2
+
+
+def _counts_samples(titles: list[str], values: list[float]) -> bool:
+    lowered = [title.lower() for title in titles]
+    is_called = any(map(_SAMPLE_NUMBER.search, lowered)) and not any(map(_UNIT.search, lowered))
+    return is_called and all(value.is_integer() for value in values)
+
+
 def _scale(titles: list[str], unit: str) -> float:
     units = (_UNIT.search(title.lower()) for title in reversed(titles))
-    return next((_PREFIXES[found[1]] for found in units if found and found[2][0] == unit), 1.0)
+    return next((PREFIXES[found[1]] for found in units if found and found[2][0] == unit), 1.0)
 
 
 def _stated_step(rows: list[list[str]]) -> float | None:

@@ -9,7 +9,8 @@ import numpy as np
 
 from txsim._base.arrays import Floats
 from txsim.errors import InputError
-from txsim.traces.csv_layout import CsvLayout, find_layout, number, split
+from txsim.traces.cells import OVER_RANGE, number, number_since
+from txsim.traces.csv_layout import CsvLayout, find_layout, split
 from txsim.traces.table import Rows, Table
 
 _HEAD_LINES, _CHUNK_LINES = 600, 1 << 16
@@ -23,7 +24,7 @@ def read_table(text: TextIO, origin: str) -> Table:
         raise InputError(f"{origin} has very long lines: save one sample on each line")
     layout = find_layout(head, origin)
     rows = _rows(chain(head[layout.first_line :], lines), layout, origin)
-    return Table(layout.names, rows, layout.step_seconds)
+    return Table(layout.names, rows, layout.step_seconds, counts_samples=layout.counts_samples)
 
 
 def _rows(lines: Iterator[str], layout: CsvLayout, origin: str) -> Iterator[Rows]:
@@ -31,21 +32,35 @@ def _rows(lines: Iterator[str], layout: CsvLayout, origin: str) -> Iterator[Rows
     columns = [column for column in (layout.time_column, *layout.columns) if column is not None]
     first_line, stray = layout.first_line + 1, None
     while chunk := list(islice(lines, _CHUNK_LINES)):
-        numbers = None if stray else _parse_quickly(chunk, columns, layout.delimiter)
+        numbers = None if stray else _parse_quickly(chunk, columns, layout)
         if numbers is None:
-            numbers, stray = _parse(chunk, first_line, columns, layout.delimiter, stray, origin)
+            numbers, stray = _parse(chunk, first_line, columns, layout, stray, origin)
         times = numbers[:, 0] * layout.seconds_per_unit if has_time else None
         yield Rows(times, numbers[:, has_time:] * layout.volts_per_unit, first_line)
         first_line += len(chunk)
 
 
-def _parse_quickly(lines: list[str], columns: list[int], delimiter: str | None) -> Floats | None:
-    if delimiter != "," and any("," in line for line in lines):
+def _parse_quickly(lines: list[str], columns: list[int], layout: CsvLayout) -> Floats | None:
+    def time(cell: str) -> float:
+        if (seconds := number_since(layout.time_origin, cell)) is None:
+            raise ValueError(cell)
+        return seconds
+
+    text = "".join(lines)
+    if layout.delimiter != "," and "," in text:
         lines = [line.replace(",", ".") for line in lines]
+    if OVER_RANGE in text:
+        lines = [line.replace(OVER_RANGE, "inf") for line in lines]
     try:
         with warnings.catch_warnings(action="ignore"):  # of lines that are all empty
             numbers = np.loadtxt(
-                lines, delimiter=delimiter, usecols=columns, ndmin=2, comments=None, quotechar='"'
+                lines,
+                delimiter=layout.delimiter,
+                usecols=columns,
+                converters={columns[0]: time} if layout.time_origin else None,
+                ndmin=2,
+                comments=None,
+                quotechar='"',
             )
     except ValueError:
         return None
@@ -56,16 +71,18 @@ def _parse(
     lines: list[str],
     first_line: int,
     columns: list[int],
-    delimiter: str | None,
+    layout: CsvLayout,
     stray: tuple[int, str] | None,
     origin: str,
 ) -> tuple[Floats, tuple[int, str] | None]:
     """`stray` is a line and a cell that were no number. That is a footer, if no numbers follow."""
     rows = []
     for line_number, line in enumerate(lines, first_line):
-        found = split(line, delimiter)
+        found = split(line, layout.delimiter)
         cells = [found[column] if column < len(found) else "" for column in columns]
         values = [number(cell) if cell else np.nan for cell in cells]
+        if layout.time_origin and cells[0]:
+            values[0] = number_since(layout.time_origin, cells[0])
         if not any(cells) or line.lstrip().startswith("#"):
             continue
         if None in values:

@@ -19,8 +19,11 @@ _BY_MAGIC: dict[bytes, _Reader] = {
 }
 _BY_SUFFIX: dict[str, _Reader] = {
     **dict.fromkeys(
-        (".csv", ".tsv", ".txt", ".pwl"),
+        (".csv", ".tsv", ".txt"),
         lambda file, origin, _: csv_table.read_table(as_text(file), origin),
+    ),
+    ".pwl": lambda file, origin, _: csv_table.read_table(as_text(file), origin)._replace(
+        held=False
     ),
     ".vcd": lambda file, origin, channel: vcd.read_table(as_text(file), origin, channel),
     ".bits": lambda file, origin, _: arrays.read_bits(file),

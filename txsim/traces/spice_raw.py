@@ -24,7 +24,8 @@ def read_table(file: BinaryIO, origin: str) -> Table:
         points = int(count) if (count := fields.get("no. points", "")).isdecimal() else 0
         if names[:1] == ["time"] and 1 < len(names) == width:
             read = _binary if binary else _ascii
-            return Table(names[1:], _rows(read(file, width, points or 1 << 62), origin))
+            rows = _rows(read(file, width, points or 1 << 62), origin)
+            return Table(names[1:], rows, held=False)
         if binary:
             file.seek(8 * width * points, 1)
     raise InputError(f"{origin} holds no transient analysis: run .tran, and save a voltage")

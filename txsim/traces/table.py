@@ -20,7 +20,8 @@ class Table(NamedTuple):
     names: Sequence[str]
     rows: Iterator[Rows]
     step_seconds: float | None = None  # of rows with no times
-    held: bool = False  # whether the format says that a value stays until the next
+    held: bool | None = None  # whether a value stays until the next, if the format says
+    counts_samples: bool = False  # whether the times are sample numbers, and not seconds
 
 
 def choose_signal(names: Sequence[str], wanted: str, origin: str) -> int:

@@ -3,26 +3,27 @@
 import tempfile
 from bisect import bisect_left
 from collections.abc import Iterator
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 
 from txsim._base.arrays import Floats
 from txsim._base.files import naming_failures
 from txsim.errors import InputError
+from txsim.traces.spacing import Spacing
 from txsim.traces.table import Rows, Table, choose_signal, several_signals
 
 _ROW = np.dtype([("time", "<f8"), ("value", "<f8")])
 _CHUNK_ROWS = 1 << 19
 _FEWEST_ROWS = 16
-_ROUNDED_STEPS = 12  # time stamps with few digits differ by so few different amounts
 
 
 class Trace:
     """Use it in a `with` block. Times count from the first row, in seconds if `in_seconds`.
 
-    Otherwise they count rows. `shape` says what lies between two rows: they are "even" samples, or
-    joined by "straight" lines, or each is "held" until the next.
+    Otherwise in samples. `shape` says what lies between two rows: they are "even" samples, or
+    joined by "straight" lines, or each is "held" until the next. `resolution` is the step
+    of the clock that took them, or 0 if there was none.
     """
 
     def __init__(self, table: Table, origin: str, channel: str | None = None) -> None:
@@ -47,8 +48,11 @@ class Trace:
             self.duration = float(self._last_time - self._origin_time)
             if not self.duration:
                 raise InputError(f"time stands still in {origin}: save it with more digits")
-            self.in_seconds = self._has_times or table.step_seconds is not None
-            self.shape = self._find_shape(table.held)
+            has_seconds = self._has_times and not table.counts_samples
+            self.in_seconds = has_seconds or table.step_seconds is not None
+            spacing = Spacing(self._overlapping_chunks(), self.step, (self.lowest, self.highest))
+            self.shape = spacing.shape(len(table.names), table.held)
+            self.resolution = self.step if spacing.is_sampled else 0.0
         except BaseException:
             self.close()
             raise
@@ -57,6 +61,12 @@ class Trace:
     def step(self) -> float:
         """The mean time from one row to the next."""
         return self.duration / (self.rows - 1)
+
+    @property
+    def time_rounding(self) -> float:
+        """What a float cannot tell apart in the times that are used."""
+        largest = max(abs(self._origin_time), abs(self._last_time))
+        return 0.0 if self.shape == "even" else float(np.spacing(largest))
 
     def chunks(self) -> Iterator[tuple[Floats, Floats]]:
         """Times and values, in order."""
@@ -143,25 +153,7 @@ class Trace:
         with naming_failures(f"a working copy of {self.origin} in {tempfile.gettempdir()}"):
             self._file.write(stored.tobytes())
 
-    def _find_shape(self, held: bool) -> Literal["even", "straight", "held"]:
-        if held:
-            return "held"
-        step, off_line, longest, kinds = self.step, 0.0, 0.0, set[float]()
-        repeats = changes = 0
-        two_level = True
+    def _overlapping_chunks(self) -> Iterator[tuple[Floats, Floats]]:
         for first in range(0, self.rows - 1, _CHUNK_ROWS):
             rows = self._read(first, _CHUNK_ROWS + 1)
-            steps, values = np.diff(rows["time"]), rows["value"]
-            line = self._origin_time + (first + np.arange(len(rows))) * step
-            off_line = max(off_line, float(np.abs(rows["time"] - line).max()))
-            longest, repeats = max(longest, steps.max()), repeats + int((steps == 0).sum())
-            kinds.update(np.unique(np.round(steps / step, 2))[: 2 * _ROUNDED_STEPS].tolist())
-            changes += int(np.count_nonzero(np.diff(values)))
-            two_level &= bool(((values == self.lowest) | (values == self.highest)).all())
-        few_digits = len(kinds) <= _ROUNDED_STEPS and (
-            longest < 2.5 * step or repeats > self.rows / 10
-        )
-        if off_line < 0.02 * step or (few_digits and off_line <= 1.01 * longest):
-            return "even"
-        is_logic = (self.lowest, self.highest) == (0, 1) or changes > 0.9 * self.rows
-        return "held" if two_level and is_logic else "straight"
+            yield rows["time"] - self._origin_time, rows["value"]

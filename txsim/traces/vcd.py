@@ -16,6 +16,7 @@ from txsim.traces.table import Rows, Table, choose_signal
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "fs": 1e-15}
 _LEVELS = {"0": 0.0, "1": 1.0, "l": 0.0, "h": 1.0}  # any other counts as half-way
 _CHUNK_VALUES = 1 << 18
+_LATE_START = 1 << 50  # ticks
 
 
 def read_table(text: TextIO, origin: str, channel: str | None) -> Table:
@@ -63,6 +64,7 @@ def _rows(
     """A row for each time at which one of the signals changed, and for the last time."""
     state, rows = [np.nan] * len(columns), list[list[float]]()
     tick, changed, first = 0, False, 1
+    start: int | None = None  # taken off while times are integers: a float holds too few digits
 
     def flush() -> Rows:
         numbers = np.array(rows, np.float64).reshape(-1, len(columns) + 1)
@@ -75,7 +77,9 @@ def _rows(
             if kind == "#":
                 if changed:
                     rows.append([tick, *state])
-                tick, changed = int(word[1:]), False
+                if start is None:
+                    start = int(word[1:]) if int(word[1:]) > _LATE_START else 0
+                tick, changed = int(word[1:]) - start, False
             elif kind == "$":
                 if word.lower() == "$comment":
                     next((w for w in words if w.lower() == "$end"), None)

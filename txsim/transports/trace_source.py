@@ -1,6 +1,7 @@
 """A real-valued capture as a stream for the receiver."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from txsim.traces import Trace
 from txsim.traces.grid import Grid
 from txsim.traces.table import Rows, Table
 from txsim.transports.protocol import Source, TransportOptions
+
+_ROUNDING_SHOWS = 0.01  # of a step of the grid
 
 
 class TraceSource(Source):
@@ -19,11 +22,24 @@ class TraceSource(Source):
     def __init__(self, trace: Trace, options: TransportOptions) -> None:
         super().__init__(options)
         self.trace, self.grid = trace, Grid(trace)
-        # Where the file gives no times, its unit is one row.
+        # Where the file gives no times, its unit is one sample.
         self.units_per_second = 1.0 if trace.in_seconds else options.sample_rate_hz
         self.sample_rate_hz = self.units_per_second and self.units_per_second / self.grid.step
         if trace.skipped_rows > 2:
-            self.warnings.append(f"{trace.skipped_rows} rows of {trace.origin} have no value")
+            self.warnings.append(
+                f"{trace.skipped_rows} rows of {trace.origin} have no value, or one over range"
+            )
+        if trace.time_rounding > _ROUNDING_SHOWS * self.grid.step:
+            self.warnings.append(
+                f"the times in {trace.origin} are so large that they step by "
+                f"{trace.time_rounding:.2g}, which counts as jitter: save them counted from 0"
+            )
+        given_hz, stated_hz = options.sample_rate_hz, trace.resolution and 1 / trace.resolution
+        if given_hz and trace.in_seconds and abs(stated_hz / given_hz - 1) > 1e-4:
+            rate = f" ({stated_hz:g} samples a second)" if stated_hz else ""
+            self.warnings.append(
+                f"--sample-rate does nothing for {trace.origin}, which states its own times{rate}"
+            )
 
     @classmethod
     def of_recording(cls, source: Source, origin: str, options: TransportOptions) -> "TraceSource":
@@ -31,7 +47,8 @@ class TraceSource(Source):
         with source:
             rows = (Rows(None, chunk.real[:, None].astype(np.float64)) for chunk in source)
             step_seconds = 1 / source.sample_rate_hz if source.sample_rate_hz else None
-            made = cls(Trace(Table(["the signal"], rows, step_seconds), origin), options)
+            trace = Trace(Table(["the signal"], rows, step_seconds), origin)
+            made = cls(trace, replace(options, sample_rate_hz=None))  # `source` has weighed that
         made.warnings += source.warnings
         made.faults += source.faults
         return made
