@@ -5,8 +5,10 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from captures import measure, sampled
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.io import wavfile
 from seeds import SEED
 from signals import MemorySource, probe, receive, transmit
 
@@ -197,3 +199,30 @@ def test_a_strong_spur_is_not_taken_for_noise_nor_an_echo_for_a_spur_alone():
         "spur" not in (words := said(receive(samples + 0.2 * np.roll(samples, 12))))
         or "echo" in words
     )
+
+
+def test_hum_loses_no_frame_and_is_named(tmp_path):
+    values = sampled(64, 2, 4)
+    hum = 0.03 * np.sin(2 * np.pi * 5e-4 * np.arange(len(values)) / 64)
+    np.save(tmp_path / "x.npy", values + hum)
+    found = measure(tmp_path / "x.npy", ())
+    assert (found.frames, found.frames_lost, found.faults) == (2, 0, ())
+    assert "hum" in said(found) and "missing" not in said(found)
+
+
+@pytest.mark.parametrize("rest", [0, 30_000])
+def test_a_rest_is_not_taken_for_a_weak_signal(cli, rest):
+    cli("transmit", "--to", "x.wav", "--frames", 1, "--blocks-per-frame", 4, "--snr-db", 20)
+    if rest:
+        rate_hz, values = wavfile.read("x.wav")
+        wavfile.write("x.wav", rate_hz, np.pad(values / 32768, (0, rest)).astype(np.float32))
+    found = measure("x.wav", ())
+    assert (found.frames, found.warnings) == (1, ())
+
+
+def test_a_file_behind_the_model_channel_reports_that_snr():
+    samples = transmit(PayloadFrames(bytes(500)))[0]
+    found = receive(samples, snrs_db=(30, 10))
+    assert found.snr_db == pytest.approx(10, abs=0.1)
+    assert found.mi_lower is None and 1 < found.bound < 1.73  # Shannon's limit at 10 dB
+    assert "only the last, 10 dB" in said(found)

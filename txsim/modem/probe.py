@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
+from scipy.ndimage import uniform_filter1d
 
 from txsim._base.arrays import Floats, Integers
 from txsim._base.checks import check_count
@@ -30,6 +31,7 @@ _MAX_WORK = 1 << 22  # edges in a frame times their cost: the most that a header
 # about zero and not minus thousands. Others expect more noise than the training had, in steps.
 _DOUBT, _WORSE = 1e-6, 1e-3
 _STEP, _STEPS = 1.4, 48
+_DRIFT_SAMPLES = 33  # an error that outlasts so many is the baseline's drift
 MAX_FRAMES = 2**32 - 1
 
 
@@ -37,6 +39,7 @@ class BlockScores(NamedTuple):
     terms: Floats  # of the quick bound, in bits per sample
     errors: Floats  # mean squared
     residuals: Floats  # what would be left of them with the best gain for each block
+    steady: Floats  # and of those, with the baseline's drift taken out too
 
 
 @dataclass(frozen=True)
@@ -129,7 +132,10 @@ class ProbeFrames:
             total[blocks] = np.logaddexp(total[blocks], part)
         crossed, powers = (samples * sent).mean(axis=1), (sent**2).mean(axis=1) + 1e-300
         residuals = np.maximum(errors - (crossed - powers) ** 2 / powers, 0.0)
-        return BlockScores(total / (length * math.log(2)), errors, residuals)
+        left = samples - (crossed / powers)[:, None] * sent
+        left -= uniform_filter1d(left.ravel(), _DRIFT_SAMPLES).reshape(left.shape)
+        steady = np.minimum((left**2).mean(axis=1) / (1 - 1 / _DRIFT_SAMPLES), residuals)
+        return BlockScores(total / (length * math.log(2)), errors, residuals, steady)
 
     def _header(self, number: int) -> Header:
         encoder = self.encoder

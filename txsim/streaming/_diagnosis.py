@@ -49,10 +49,10 @@ def misreading(
 
 
 def level_warnings(
-    source: Source, monitor: SampleMonitor, first: CapturedFrame | None
+    source: Source, monitor: SampleMonitor, first: CapturedFrame | None, sinr_db: float | None
 ) -> list[str]:
     if first is not None and _is_binary(first, source.is_real):  # it lives on its limits by design
-        return _alias_warnings(source, first) if isinstance(source, TraceSource) else []
+        return _alias_warnings(source, first, sinr_db) if isinstance(source, TraceSource) else []
     if source.is_real and first is None:
         return []
     if monitor.clipped_share:
@@ -129,13 +129,23 @@ def why_unfit(
     return None
 
 
-def _alias_warnings(source: TraceSource, captured: CapturedFrame) -> list[str]:
-    rows = captured.samples_per_interval * source.grid.step / source.trace.step
-    if source.trace.shape != "even" or rows > _ALIASED_BELOW:
+def _alias_warnings(
+    source: TraceSource, captured: CapturedFrame, sinr_db: float | None
+) -> list[str]:
+    step = source.trace.resolution
+    if (
+        not step
+        or (rows := captured.samples_per_interval * source.grid.step / step) > _ALIASED_BELOW
+    ):
         return []
+    limit_db = 10 * math.log10(3 * rows**2)
+    if sinr_db is not None and sinr_db > limit_db + 1:  # the limit is for sharp edges alone
+        effect = "some of its distortion may be aliasing"
+    else:
+        effect = f"aliasing holds it to about {limit_db:.0f} dB"
     return [
         f"the capture has only {rows:.1f} samples an interval: unless it was filtered, or taken on "
-        f"the sender's clock, aliasing holds it to about {10 * math.log10(3 * rows**2):.0f} dB"
+        f"the sender's clock, {effect}"
     ]
 
 

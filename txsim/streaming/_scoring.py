@@ -45,9 +45,8 @@ class FrameScorer:
             return False
         noise = noise_variance(blocks)
         if is_payload:
-            for snr_db in self.channel.snrs_db[-1:]:
-                blocks = self.channel(blocks, None, snr_db)
-                self.channel.next_frame()
+            blocks, added = self._add_noise(blocks)
+            noise += added
             score: FrameScore | None = self._decode(captured.header, blocks)
         else:
             score = self._score(captured, blocks, noise)
@@ -67,10 +66,13 @@ class FrameScorer:
         scores = probe.score(header.number, blocks)
         # A block that is not there at all has no gain to mend.
         missing = scores.errors > _MISSING + _SLIPPED * expected_error
-        scores = scores._replace(residuals=np.where(missing, scores.errors, scores.residuals))
+        scores = scores._replace(
+            residuals=np.where(missing, scores.errors, scores.residuals),
+            steady=np.where(missing, scores.errors, scores.steady),
+        )
         self.channel.score(probe, header.number, blocks, self._level(captured, probe))
-        # Both ends were right, and most of the middle is wrong in a way that no noise explains.
-        slipped = np.median(scores.residuals) > _SLIPPED * max(expected_error, noise, 1e-5)
+        # Both ends were right, and most of the middle is wrong as no noise or hum explains.
+        slipped = np.median(scores.steady) > _SLIPPED * max(expected_error, noise, 1e-5)
         if slipped or not captured.whole:
             self.tally.add_rate(header, scores.terms)
             self._warn(
@@ -90,6 +92,19 @@ class FrameScorer:
         if captured.whole and len(self.places) * captured.intervals < _INTERVALS_PLACED:
             self.places.append(place)
         return place.levels and abs(place.levels[1] - place.levels[0]) / 2 / self.trace.grid.swing
+
+    def _add_noise(self, blocks: Equalised) -> tuple[Equalised, float]:
+        """A file's blocks behind the model channel, if there is one, and the variance it adds."""
+        if not (snrs_db := self.channel.snrs_db):
+            return blocks, 0.0
+        if len(snrs_db) > 1:
+            self._warn(
+                f"a file is decoded at one SNR, so only the last, {snrs_db[-1]:g} dB, was used: "
+                "for a curve, send frames with no --payload"
+            )
+        noisy = self.channel(blocks, None, snrs_db[-1])
+        self.channel.next_frame()
+        return noisy, float((noisy.noise_variances - blocks.noise_variances).mean())
 
     def _decode(self, header: Header, blocks: Equalised) -> FrameScore:
         assembler, intact, useful = self.assembler, 0, 0

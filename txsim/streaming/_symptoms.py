@@ -14,6 +14,7 @@ _BAND_EDGE = (
     0.47  # cycles per interval: what lies beyond the band, in time or frequency, shows here
 )
 _WORSE = 2.0  # a block's error over what the training led one to expect
+_DRIFT_DB = 1.0  # of the error
 _LONG_BLOCK = 32  # in shorter ones the error scatters too much to say anything
 
 
@@ -23,7 +24,7 @@ class Symptoms:
         self._largest_step_db = self._bad_db_sum = self._spur_bits_sum = 0.0
         self._spur_db, self._spur_cycles = 0.0, 0.0  # per sample
         self._at_edge = False
-        self._gain_bits = RunningMean()
+        self._gain_bits, self._drift_db = RunningMean(), RunningMean()
 
     def add_frame(self, captured: CapturedFrame) -> None:
         self._frames += 1
@@ -38,13 +39,15 @@ class Symptoms:
 
     def add_blocks(self, scores: BlockScores, expected_error: float, length: int) -> None:
         """The known data serve for the diagnosis only: the scores are settled by now."""
-        ratios = scores.residuals / max(expected_error, 1e-6)
+        ratios = scores.steady / max(expected_error, 1e-6)
         bad = ratios > _WORSE + 30 / length
         self._blocks, self._bad_blocks = self._blocks + len(bad), self._bad_blocks + int(bad.sum())
         self._bad_db_sum += float(10 * np.log10(ratios[bad]).sum())
         if length >= _LONG_BLOCK:
             saved = np.log2((scores.errors[~bad] + 1e-6) / (scores.residuals[~bad] + 1e-6)) / 2
             self._gain_bits.add(saved - 0.5 / math.log(2) / length)
+            drift = (scores.residuals[~bad] + 1e-6) / (scores.steady[~bad] + 1e-6)
+            self._drift_db.add(10 * np.log10(drift))
 
     def warnings(self, sample_rate_hz: float | None, words_failed: bool) -> list[str]:
         found, spur_bits = [], self._spur_bits_sum / max(self._frames, 1)
@@ -71,6 +74,11 @@ class Symptoms:
         if self._gain_bits.mean > _GAIN_BITS:
             found.append(
                 f"moving gain costs about {self._gain_bits.mean:.2f} bits per sample: {cure}"
+            )
+        if self._drift_db.mean > _DRIFT_DB:
+            found.append(
+                f"the baseline drifts, which adds {self._drift_db.mean:.0f} dB to the error and "
+                "counts against the rate: look for hum, or a coupling capacitor"
             )
         if self._bad_blocks:
             found.append(

@@ -8,6 +8,8 @@ from txsim._base.arrays import Floats, Samples
 
 _LARGEST = 1e12  # beyond this a value is a misread bit pattern, not a signal
 _INSPECTED = 4096  # samples of each chunk that the statistics look at
+_GLANCE = 61  # every so many samples show how loud a part is
+_REST = 0.01  # of the loudest part's power
 _SPECTRUM_BINS = 1024
 _CLIPPED_SHARE = 1e-3
 _FEW_LEVELS = 20  # on each side of zero: with fewer, values pile up on every one of them
@@ -38,7 +40,7 @@ class SampleMonitor:
                 self.invalid_samples += int((~valid).sum())
                 self.last_invalid_sample = self.samples - 1 - int(np.flip(valid).argmin())
                 chunk = np.where(valid, chunk, np.complex64(0))
-        self.latest = chunk[len(chunk) // 2 :][:_INSPECTED]
+        self.latest = _telling_part(chunk)
         self._inspect(self.latest)
         return chunk
 
@@ -72,3 +74,13 @@ class SampleMonitor:
         if len(part) >= _SPECTRUM_BINS:
             self._power_sum += np.abs(scipy.fft.fft(part[:_SPECTRUM_BINS] * self._window)) ** 2
             self._spectra += 1
+
+
+def _telling_part(chunk: Samples) -> Samples:
+    """From the middle, unless that is a rest: silence says nothing of the signal's level."""
+    middle = chunk[len(chunk) // 2 :][:_INSPECTED]
+    size = min(_INSPECTED, max(len(chunk) // 4, 1))
+    parts = chunk[: len(chunk) // size * size].reshape(-1, size)
+    powers = parts[:, ::_GLANCE].var(axis=1)
+    is_rest = middle[::_GLANCE].var() < _REST * powers.max()
+    return parts[int(powers.argmax())] if is_rest else middle

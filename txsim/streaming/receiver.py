@@ -171,8 +171,9 @@ class Receiver:
 
     def _diagnose(self, source: Source, recorder: Recorder) -> None:
         monitor, first, demodulator = self.monitor, self._first, self._demodulator
+        sinr_db = self.summary().sinr_db
         with serial_blas():
-            options = _diagnosis.misreading(source, monitor, first, self.summary().sinr_db)
+            options = _diagnosis.misreading(source, monitor, first, sinr_db)
         if options is not None:
             cause = (
                 "wrong sample format" if "--format" in options else "a header precedes the samples"
@@ -190,7 +191,7 @@ class Receiver:
                 f"{monitor.invalid_samples} samples are NaN or infinite, and were taken as zero: "
                 "check the recording and its sample format"
             )
-        self._warnings += _diagnosis.level_warnings(source, monitor, first)
+        self._warnings += _diagnosis.level_warnings(source, monitor, first, sinr_db)
         if demodulator.refusal:
             self._faults.append(demodulator.refusal)
         if self._trace and not self._counter.received and not self._faults:
