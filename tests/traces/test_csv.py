@@ -264,6 +264,11 @@ def test_one_column_with_decimal_commas(tmp_path, title, form):
     assert trace_of(tmp_path, [title, *lines], "0")[2] == pytest.approx(volts()[:900])
 
 
+def test_decimal_commas_between_two_clean_levels(tmp_path):
+    trace, _, _ = trace_of(tmp_path, ["3,300" if v > 1.65 else "0,100" for v in volts()[:900]])
+    assert (trace.lowest, trace.highest) == (0.1, 3.3)
+
+
 def test_two_columns_of_whole_numbers_stay_two(tmp_path):
     lines = [f"{i // 3 % 2},{i // 5 % 2}" for i in range(900)]
     assert list(trace_of(tmp_path, ["Bench 3", *lines], "1")[2][:6]) == [0, 0, 0, 0, 0, 1]

@@ -28,6 +28,8 @@ def exact_number(cell: str) -> Decimal | None:
     >>> exact_number("1700000000,000000016") - exact_number("2023-11-14T22:13:20Z")
     Decimal('1.6E-8')
     """
+    if cell.replace(".", "", 1).isdecimal():  # the usual case, in a third of the time
+        return Decimal(cell)
     if (seconds := date_seconds(cell)) is not None:
         return seconds
     text, scale = _without_unit(cell)

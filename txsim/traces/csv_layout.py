@@ -130,12 +130,15 @@ def _has_one_column_with_commas(lines: Sequence[str]) -> bool:
     titles = split(filled[first - 1], ",") if first else []
     wholes = [float(whole) for whole, _ in pairs]
     has_times = _runs_one_way(wholes) and len(set(wholes)) > len(wholes) / 2
-    if 2 * len(pairs) < len(filled) or has_times:
+    if 2 * len(pairs) <= len(filled) or has_times:
         return False
     if len(titles) == 2 and number(titles[1]) is None and filled[first - 1][0] not in "#;":
         return False
+    widths = {len(rest) for _, rest in pairs}
+    has_fixed_decimals = len(widths) == 1 and min(widths) > 1 and max(map(abs, wholes)) < 10
     return (
-        any(whole == "-0" or re.match(r"0\d|\d+[eE]", rest) for whole, rest in pairs)
+        (has_fixed_decimals and not set(wholes) <= {0, 1})
+        or any(whole == "-0" or re.match(r"0\d|\d+[eE]", rest) for whole, rest in pairs)
         or sum(map(bool, matches)) > len(pairs) + 2
         or (len(titles) == 1 and any(rest not in ("0", "1") for _, rest in pairs))
     )
