@@ -8,12 +8,13 @@ import pytest
 from captures import corners, measure, sampled
 from peers import ROOT, need_program
 from references import SIGMAS
-from scipy.signal import lfilter
+from scipy.signal import butter, lfilter
 from seeds import SEED
 
 from txsim import FrontEnd, Link, LinkConfig, Waveform, lowpass
 from txsim.bench import diagnose
 from txsim.report import read_config
+from txsim.report.hardware import diagnosis_text
 from txsim.streaming import Receiver
 from txsim.transports import open_source
 
@@ -84,6 +85,72 @@ def test_known_faults_are_measured_and_fitted(tmp_path, gain):
     expected = np.log2(1 + 4e-4 / (1e-3 + 1 / (3 * 32**2))) / 2
     assert found.costs["jitter"].bits == pytest.approx(expected, abs=0.035)
     assert found.costs["all"].bits > found.costs["edge_delay"].bits > 0.3
+
+
+@pytest.mark.parametrize("cause", ["hum", "high-pass"])
+def test_a_drifting_baseline_is_named_and_is_no_edge_delay(tmp_path, cause):
+    values = sampled(64, 1, 4, edge_delay=0.01)
+    if cause == "hum":
+        values = values + 0.1 * np.sin(2 * np.pi * 2e-4 * np.arange(len(values)) / 64)
+    else:
+        values = lfilter(*butter(1, 1e-3, "high", fs=64), values)
+    found = diagnosis_of(tmp_path, values)
+    assert found.edges.delay == pytest.approx(0.01, abs=0.001)
+    assert found.edges.jitter < 0.004
+    assert "a baseline that drifts" in diagnosis_text(found)
+
+
+@pytest.mark.parametrize("pole", [0.7, 1.5])
+def test_a_linear_load_costs_only_its_droop(tmp_path, pole):
+    decay = np.exp(-2 * np.pi * pole / 64)
+    found = diagnosis_of(tmp_path, lfilter([1 - decay], [1, -decay], sampled(64, 1, 4)))
+    costs = {name: cost.bits for name, cost in found.costs.items()}
+    assert found.edges.rise_time == pytest.approx(0.35 / pole, rel=0.05)
+    droop = np.log2(1 + (np.linspace(0, 0.5) / pole) ** 2).mean() / 2
+    assert costs["droop"] == pytest.approx(droop, abs=0.015)
+    assert max(costs["rise_time"], costs["fall_time"], costs["lost_pulses"]) < 0.01
+    assert "Not in these costs" not in diagnosis_text(found)
+
+
+@pytest.mark.parametrize(("per_interval", "jitter"), [(9.3, 0.0), (20.3, 0.0), (20.3, 0.015)])
+def test_coarse_sampling_is_not_blamed_on_the_hardware(tmp_path, per_interval, jitter):
+    times, levels = corners(1, 8, rise_time=0.0, fall_time=0.0, jitter=jitter)
+    values = np.interp(np.arange(0, times[-1], 1 / per_interval), times, levels)
+    found = diagnosis_of(tmp_path, values)
+    assert found.edges.sampling_jitter == pytest.approx(12**-0.5 / per_interval, rel=0.1)
+    assert found.edges.jitter == pytest.approx(jitter, abs=0.003)
+    assert "The sampling itself" in diagnosis_text(found)
+    if not jitter:
+        assert found.edges.lost_pulses == 0
+        assert found.costs["all"].bits < 0.06
+
+
+def test_jitter_is_not_blamed_on_filtered_sampling(tmp_path):
+    edges = diagnosis_of(tmp_path, sampled(20.3, 1, 8, jitter=0.01)).edges
+    assert (edges.jitter, edges.sampling_jitter) == pytest.approx((0.01, 0), abs=0.0025)
+
+
+def test_the_aliasing_limit_is_named_only_if_it_holds(tmp_path):
+    times, levels = corners()
+    np.save(tmp_path / "sharp.npy", np.interp(np.arange(0, times[-1], 1 / 9.3), times, levels))
+    np.save(tmp_path / "filtered.npy", sampled(9.3))
+    sharp, filtered = (measure(tmp_path / f"{name}.npy", ()) for name in ("sharp", "filtered"))
+    assert sharp.sinr_db < 25.2 < filtered.sinr_db
+    assert "about 24 dB" in sharp.warnings[0]
+    assert "24 dB" not in filtered.warnings[0]
+
+
+def test_a_fit_says_what_it_leaves_out(cli):
+    def fitted(**hardware):
+        np.save("x.npy", np.stack(corners(1, 8, **hardware)))
+        outcome = cli("receive", "--from", "x.npy", "--snr-db", 30, "--fit-out", "f.toml", "--json")
+        return outcome.json, outcome.err
+
+    (clean, said), (found, warned) = fitted(), fitted(supply_droop=0.1, supply_ripple=0.05)
+    assert "simulates this hardware" in said
+    assert "only a part" in warned and "supply droop" in Path("f.toml").read_text()
+    explained = found["edges"]["unexplained_bits"] + found["edges"]["costs"]["all"]["bits"]
+    assert explained == pytest.approx(clean["mi_lower"] - found["mi_lower"], rel=0.35)
 
 
 def test_a_files_name_stays_text_and_the_figure_is_drawn(cli):

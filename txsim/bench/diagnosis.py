@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from txsim._base.parallel import serial_blas
+from txsim.bench.baseline import without_drift
 from txsim.bench.edges import Edges, Stretch, measure_edges
 from txsim.bench.fit import fit_front_end
 from txsim.config import LinkConfig
@@ -36,7 +37,8 @@ class Diagnosis:
     """Times are in Nyquist intervals. "Rising" is meant as sent, also if the capture is inverted.
 
     Each of `costs` is simulated with that fault alone, for `cyclic` at `snr_db`, against the
-    sender's clock and perfect edges. They overlap, and need not add up to "all".
+    sender's clock and perfect edges. They overlap, and need not add up to "all", which is the
+    whole of `front_end`. What that lacks is in `unexplained_db` and `drift`.
     """
 
     low: float  # the two levels, in the capture's unit
@@ -44,20 +46,37 @@ class Diagnosis:
     inverted: bool
     interval_seconds: float | None
     resolution: float  # between the capture's samples; 0 if its times are not on a grid
+    drift: float  # RMS of the baseline within a frame, in the capture's unit
     edges: Edges = field(repr=False)
     front_end: FrontEnd
     unexplained_db: float | None  # in-band power that the fitted front end does not account for
     snr_db: float
     costs: dict[str, Cost]
 
+    @property
+    def unexplained_bits(self) -> float:
+        """What `unexplained_db` would cost on top of `front_end`, if it were white noise."""
+        return 0.0 if self.unexplained_db is None else self._bits(10 ** (self.unexplained_db / 10))
+
+    @property
+    def sampling_bits(self) -> float:
+        """Likewise for the capture's aliasing, which is no fault of the hardware."""
+        return self._bits(4 * self.edges.sampling_jitter**2)
+
+    def _bits(self, power: float) -> float:
+        return math.log2(1 + power / (10 ** (-self.snr_db / 10) + self.front_end.distortion)) / 2
+
     def to_mapping(self) -> dict[str, Any]:
         edges, seconds = self.edges, self.interval_seconds
         times = {"rise_time": edges.rise_time, "fall_time": edges.fall_time}
         times |= {"edge_delay": edges.delay, "edge_delay_stderr": edges.delay_stderr}
         times |= {"jitter": edges.jitter, "resolution": self.resolution}
-        plain = ("low", "high", "inverted", "interval_seconds", "unexplained_db", "snr_db")
+        times |= {"sampling_jitter": edges.sampling_jitter}
+        plain = ("low", "high", "inverted", "interval_seconds", "unexplained_db", "snr_db", "drift")
         return {
             **{name: getattr(self, name) for name in plain},
+            "unexplained_bits": self.unexplained_bits,
+            "sampling_bits": self.sampling_bits,
             **times,
             **{f"{name}_seconds": seconds and time * seconds for name, time in times.items()},
             **{name: getattr(edges, name) for name in ("oversampling", "pulses", "lost_pulses")},
@@ -90,18 +109,20 @@ def diagnose(
     assert isinstance(source, TraceSource)
     first = receiver.places[0]
     assert first.levels is not None
+    resolution = source.trace.resolution / first.interval
     with serial_blas():
         stretches = [_stretch(source, place) for place in receiver.places if place.levels]
-        edges = measure_edges(stretches)
-        front_end, unexplained = fit_front_end(stretches[0], edges)
+        steady, drifts = zip(*map(without_drift, stretches), strict=True)
+        edges = measure_edges(steady, resolution)
+        front_end, unexplained = fit_front_end(stretches[0], edges, resolution)
     minus, plus = first.levels
-    is_even = source.trace.shape == "even"
     return Diagnosis(
         low=min(minus, plus),
         high=max(minus, plus),
         inverted=plus < minus,
         interval_seconds=source.units_per_second and first.interval / source.units_per_second,
-        resolution=source.trace.step / first.interval if is_even else 0.0,
+        resolution=resolution,
+        drift=float(np.sqrt(np.mean(np.square(drifts)))) * abs(plus - minus) / 2,
         edges=edges,
         front_end=front_end,
         unexplained_db=10 * math.log10(unexplained) if unexplained > 1e-7 else None,
@@ -114,7 +135,7 @@ def _stretch(source: TraceSource, place: FramePlace) -> Stretch:
     assert place.levels is not None
     sent, (minus, plus) = frame_waveform(*place.content.frame(place.number)), place.levels
     length = min(sent.block_length, _MOST_ROWS / min(place.rows_per_interval(source), 1024))
-    if source.trace.shape != "even":
+    if not source.trace.resolution:
         length = sent.block_length
     times, values = source.trace.between(place.start, place.start + length * place.interval)
     times = np.minimum((times - place.start) / place.interval, length)
@@ -134,14 +155,15 @@ def _costs(edges: Edges, fitted: FrontEnd, snr_db: float, threads: int | None) -
 
     clocked = replace(FrontEnd.ideal(), oversampling=edges.oversampling)
     droop = {"filter_order": fitted.filter_order, "filter_cutoff": fitted.filter_cutoff}
-    rise, fall = (min(time / 0.8, 1.0) for time in (edges.rise_time, edges.fall_time))
+    # From the fit: a linear load also slows edges and swallows pulses, and costs only its droop.
+    rise, fall = fitted.rise_time, fitted.fall_time
     faults: dict[str, dict[str, Any]] = {
         # A ramp one way also delays that way, which is counted once, as delay.
         "rise_time": {"rise_time": rise, "edge_delay": -rise / 2},
         "fall_time": {"fall_time": fall, "edge_delay": fall / 2},
         "edge_delay": {"edge_delay": float(np.clip(edges.delay, -0.5, 0.5))},
         "jitter": {"jitter": fitted.jitter},
-        "lost_pulses": {"min_pulse": min(edges.lost_width, 1.0)},
+        "lost_pulses": {"min_pulse": fitted.min_pulse},
         "droop": droop,
         "all": asdict(fitted),
     }

@@ -18,6 +18,7 @@ OFFSETS = np.linspace(-HALF_WINDOW, HALF_WINDOW, 451)
 _CLEAR = 0.9
 _MOST_TICKS = 256
 _EDGES_AVERAGED = 3000
+_SURELY_SEEN = 1.5  # samples: a narrower pulse may fall between two
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,25 +55,35 @@ class Edges(NamedTuple):
     oversampling: int | None  # the sender's clock, if the edges show one
     delay: float  # of rising edges after falling ones
     delay_stderr: float
-    jitter: float
+    jitter: float  # without what the sampling adds
+    sampling_jitter: float  # from samples that tell only between which two an edge lies
     rise_time: float  # from 10 % to 90 %
     fall_time: float
-    pulses: int
+    pulses: int  # that are wide enough for the samples to show
     lost_pulses: int
     lost_width: float  # dropping every pulse below this would lose as many
     rising: Floats  # examples, at OFFSETS from where each should be
     falling: Floats
 
 
-def measure_edges(stretches: Sequence[Stretch]) -> Edges:
+def measure_edges(stretches: Sequence[Stretch], resolution: float = 0.0) -> Edges:
+    """`resolution` is the step of the capture's samples, if they were taken on a clock."""
     parts = [_lone_edges(stretch) for stretch in stretches]
-    sent, signs, late = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    sent, signs, late, _ = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     ticks = _find_clock(sent, signs, late)
     scatter = late - _rounding(sent, ticks)
     means = {sign: scatter[signs == sign].mean() for sign in (1, -1)}
-    jitter = _spread(scatter, signs)
+    spread = jitter = _spread(scatter, signs)
+    sampling = 0.0
+    if resolution:
+        shares = [_sampling_error(s, part, ticks) for s, part in zip(stretches, parts, strict=True)]
+        sampling = min(resolution * float(np.sqrt(np.mean(shares))), spread)
+        rest = spread**2 - sampling**2
+        # The sampling's own share scatters by 0.9/√n, and less than that cannot be told from it.
+        jitter = float(np.sqrt(rest)) if rest > 3.6 * sampling**2 / np.sqrt(len(sent)) else 0.0
+        sampling = sampling if jitter else spread
 
-    first, (times, directions, lateness) = stretches[0], parts[0]
+    first, (times, directions, lateness, _) = stretches[0], parts[0]
     shapes, examples = {}, {}
     for sign in (1, -1):
         chosen = np.flatnonzero(directions == sign)[-_EDGES_AVERAGED:]
@@ -85,14 +96,16 @@ def measure_edges(stretches: Sequence[Stretch]) -> Edges:
             due[:: len(due) // 150 + 1, None] + OFFSETS, first.times, first.values
         )
     widths, lost = (
-        np.concatenate(a) for a in zip(*(_pulses(s, ticks) for s in stretches), strict=True)
+        np.concatenate(a)
+        for a in zip(*(_pulses(s, ticks, resolution) for s in stretches), strict=True)
     )
     return Edges(
         count=len(sent),
         oversampling=ticks,
         delay=float(means[1] - means[-1]),
-        delay_stderr=float(2 * jitter / np.sqrt(len(sent))),
+        delay_stderr=float(2 * spread / np.sqrt(len(sent))),
         jitter=jitter,
+        sampling_jitter=sampling,
         rise_time=_swing_time(shapes[1]),
         fall_time=_swing_time(shapes[-1]),
         pulses=len(widths),
@@ -105,8 +118,15 @@ def measure_edges(stretches: Sequence[Stretch]) -> Edges:
     )
 
 
-def _lone_edges(stretch: Stretch) -> tuple[Floats, Floats, Floats]:
-    """Times, signs and lateness. An edge's time is that of a step with the same area.
+class _LoneEdges(NamedTuple):
+    times: Floats  # as sent
+    signs: Floats
+    late: Floats  # with the clock's drift taken out
+    found: Floats  # times in the capture
+
+
+def _lone_edges(stretch: Stretch) -> _LoneEdges:
+    """An edge's time is that of a step with the same area.
 
     That is what the band sees of it, and noise moves it less than it moves a crossing.
     """
@@ -121,7 +141,25 @@ def _lone_edges(stretch: Stretch) -> tuple[Floats, Floats, Floats]:
         )
         late = middles - times - signs * areas / 2
     drift = np.polyfit(times, late - signs * (late * signs).mean(), 1)[0]
-    return times, signs, late - drift * (times - times.mean())
+    return _LoneEdges(times, signs, late - drift * (times - times.mean()), times + late)
+
+
+def _sampling_error(stretch: Stretch, edges: _LoneEdges, ticks: int | None) -> float:
+    """The variance, in samples, that the sampling adds to the edges' times.
+
+    Unfiltered samples put each sharp edge midway between two, wherever it was due. So this is how
+    much more the times that were found bunch within a sample than those that were due.
+    """
+
+    def bunching(times: Floats) -> float:
+        rows = np.interp(times, stretch.times, np.arange(len(stretch.times)))
+        return float(np.var(np.sort(rows % 1) - np.arange(len(rows)) / len(rows)))
+
+    scatter, excess = edges.late - _rounding(edges.times, ticks), 0.0
+    for kind in (edges.signs > 0, edges.signs < 0):
+        due = edges.found[kind] - scatter[kind] + scatter[kind].mean()
+        excess += (bunching(edges.found[kind]) - bunching(due)) / 2
+    return max(excess, 0.0)
 
 
 def _rounding(times: Floats, ticks: int | None) -> Floats:
@@ -152,16 +190,16 @@ def _swing_time(shape: Floats) -> float:
     return float(np.interp(0.8, shape[high - 1 : high + 1], OFFSETS[high - 1 : high + 1]) - start)
 
 
-def _pulses(stretch: Stretch, ticks: int | None) -> tuple[Floats, Floats]:
-    """Each pulse that left the DAC: its width, and whether it failed to cross the middle."""
+def _pulses(stretch: Stretch, ticks: int | None, resolution: float) -> tuple[Floats, Floats]:
+    """Each pulse that samples can show: its width, and whether it failed to cross the middle."""
     times, signs = stretch.sent_edges
     times = times + _rounding(times, ticks)
     widths = np.diff(times)
-    lost = np.zeros(len(widths))
-    for pulse in map(int, np.flatnonzero((widths > 0) & (widths < _CLEAR))):
+    lost, shows = np.zeros(len(widths)), widths > _SURELY_SEEN * resolution
+    for pulse in map(int, np.flatnonzero(shows & (widths < _CLEAR))):
         # Its neighbours are of the other sign, so it may be looked for up to their middles.
         start = times[pulse] - min(widths[max(pulse - 1, 0)] / 2, HALF_WINDOW)
         stop = times[pulse + 1] + min(widths[min(pulse + 1, len(widths) - 1)] / 2, HALF_WINDOW)
         low, high = np.searchsorted(stretch.times, [start, stop])
         lost[pulse] = not (signs[pulse] * stretch.values[low:high] > 0).any()
-    return widths[widths > 0], lost[widths > 0]
+    return widths[shows], lost[shows]

@@ -24,12 +24,17 @@ _DEGREE = 4
 _WORTH_IT = 0.9  # of the error, for a further part of the model
 _FLOOR = 1e-5  # errors 50 dB down do not count
 _LEAST_DROOP_DB = 0.05
+_ALIASING = 4.8  # jitter σ adds 4σ², and one frame's share of that scatters
 
 
-def fit_front_end(stretch: Stretch, edges: Edges) -> tuple[FrontEnd, float]:
-    """Also returns the in-band power, per sample, that it leaves unexplained."""
+def fit_front_end(stretch: Stretch, edges: Edges, resolution: float) -> tuple[FrontEnd, float]:
+    """Also returns the in-band power, per sample, that neither it nor the sampling explains."""
     match = _Match(stretch)
-    rise, fall = (min(time / 0.8, 1.0) for time in (edges.rise_time, edges.fall_time))
+    # Even a step takes one sample.
+    rise, fall = (
+        min(max((time / 0.8) ** 2 - resolution**2, 0.0) ** 0.5, 1.0)
+        for time in (edges.rise_time, edges.fall_time)
+    )
     best = _front_end(edges.oversampling, np.array([rise, fall, edges.delay]), None)
 
     def refine(min_pulse: float | None) -> FrontEnd:
@@ -55,7 +60,7 @@ def fit_front_end(stretch: Stretch, edges: Edges) -> tuple[FrontEnd, float]:
             min((replace(best, min_pulse=float(w)) for w in widths), key=match.error)
         )
     best = keep_if_better(refine(best.min_pulse))
-    unexplained = match.error(best)
+    unexplained = max(match.error(best) - _ALIASING * edges.sampling_jitter**2, 0.0)
     # Data-dependent delays also scatter the edges, and the model has those already.
     jitter = min(edges.jitter, float(np.sqrt(unexplained / 4)), 0.5)
     return replace(match.with_filter(best), jitter=jitter), max(unexplained - 4 * jitter**2, 0.0)

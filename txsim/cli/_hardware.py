@@ -26,7 +26,7 @@ def examine(
     if not source.is_real or not (summary := receiver.summary()).frames:
         return None
     from txsim.bench.diagnosis import DEFAULT_SNR_DB, diagnose, why_no_diagnosis
-    from txsim.report.hardware import write_fit
+    from txsim.report.hardware import left_out, write_fit
 
     if reason := why_no_diagnosis(receiver, source):
         if options["fit_out"]:
@@ -37,7 +37,10 @@ def examine(
     diagnosis = diagnose(receiver, source, snr_db, options["threads"])
     if path := options["fit_out"]:
         write_fit(path, diagnosis, origin)
-        note(f"Wrote {path}: `txsim run --config {path}` simulates this hardware.")
+        what = "this hardware"
+        if missing := left_out(diagnosis):
+            what = f"only a part of this hardware. It leaves out {', and '.join(missing)}"
+        note(f"Wrote {path}: `txsim run --config {path}` simulates {what}.")
     return diagnosis
 
 

@@ -12,6 +12,8 @@ from txsim.streaming import Reception
 
 _FITTED = ("rise_time", "fall_time", "edge_delay", "min_pulse", "jitter")
 _WORTH_CORRECTING_BITS = 0.01
+_WORTH_SAYING_BITS = 0.02
+_DRIFT_SHOWS = 0.002  # of the swing
 
 
 def curve_text(reception: Reception) -> str:
@@ -38,12 +40,13 @@ def diagnosis_text(diagnosis: Diagnosis) -> str:
         return "at most " * (intervals < 1.5 * d.resolution) + time(intervals)
 
     ticks, model = edges.oversampling, d.front_end
+    hidden = edges.sampling_jitter and not edges.jitter
     found = {
         "clock": ("clock", f"{ticks} ticks an interval" if ticks else "none seen"),
         "rise_time": ("rise time, 10 to 90 %", swing(edges.rise_time)),
         "fall_time": ("fall time, 10 to 90 %", swing(edges.fall_time)),
         "edge_delay": ("rising after falling", time(edges.delay)),
-        "jitter": ("jitter, RMS", time(edges.jitter)),
+        "jitter": ("jitter, RMS", "none seen" if hidden else time(edges.jitter)),
         "lost_pulses": ("lost pulses", f"{edges.lost_pulses} of {edges.pulses}"),
         "droop": (
             "droop in band",
@@ -51,15 +54,23 @@ def diagnosis_text(diagnosis: Diagnosis) -> str:
             if model.filter_order
             else "none",
         ),
-        "all": ("all but the clock", ""),
+        "all": ("all of these but the clock", ""),
     }
     rows = [[*found[name], format_estimate(*cost)] for name, cost in d.costs.items()]
     table = format_table(["edges", "measured", f"bits lost at {d.snr_db:g} dB"], rows, left=2)
     lines = [f"The levels are {d.low:.4g} and {d.high:.4g}. Each cost is for that fault alone."]
     if d.inverted:
         lines.append("The capture is inverted: what is called a rise here was sent as one.")
-    if d.unexplained_db is not None and d.unexplained_db > -d.snr_db - 10:
-        lines.append(f"Noise or faults that the model lacks add {d.unexplained_db:.1f} dB in band.")
+    if model.filter_order:
+        lines.append(
+            "As far as the pole explains slow edges and lost pulses, they cost only droop."
+        )
+    lines += [f"Not in these costs: {what}." for what in left_out(d)]
+    if d.sampling_bits > _WORTH_SAYING_BITS:
+        lines.append(
+            f"The sampling itself scatters the edges by {time(edges.sampling_jitter)}, and takes "
+            f"about {d.sampling_bits:.2f} bit off the measured rate: sample faster."
+        )
     if d.costs["edge_delay"].bits > _WORTH_CORRECTING_BITS:
         lines.append(
             f"To undo the delay, add {edges.delay:.4f} to the transmitter's --edge-correction."
@@ -67,11 +78,25 @@ def diagnosis_text(diagnosis: Diagnosis) -> str:
     return "\n".join([table, "", *lines])
 
 
+def left_out(diagnosis: Diagnosis) -> list[str]:
+    """What the capture suffers from and the fitted front end does not."""
+    d, found = diagnosis, []
+    if d.drift > _DRIFT_SHOWS * (d.high - d.low):
+        found.append(f"a baseline that drifts by {d.drift:.2g} RMS (hum, or a coupling capacitor)")
+    if d.unexplained_bits > _WORTH_SAYING_BITS:
+        found.append(
+            f"{d.unexplained_db:.1f} dB in band, worth roughly {d.unexplained_bits:.2f} bit, of "
+            "noise or of faults that are not fitted, such as supply droop and ripple"
+        )
+    return found
+
+
 def write_fit(path: Path, diagnosis: Diagnosis, origin: str) -> None:
     """A config for `txsim run`."""
     model, seconds = diagnosis.front_end, diagnosis.interval_seconds
     # As a JSON string the file's name is one line of ASCII, and so stays a comment.
     lines = [f"# The front end that fits {json.dumps(origin)}.".replace("\x7f", "?")]
+    lines += [f"# It leaves out {what}." for what in left_out(diagnosis)]
     lines += ["# Times are in Nyquist intervals.", f"version = {CONFIG_VERSION}"]
     if seconds and 1 <= 0.5 / seconds <= 1e12:
         lines.append(f"bandwidth_hz = {0.5 / seconds:.7g}")

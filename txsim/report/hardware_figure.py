@@ -11,7 +11,7 @@ from txsim.report.link_figure import draw_bounds
 from txsim.report.units import prefix_for
 from txsim.streaming import Reception
 
-_COST_LABELS = {"all": "all but\nthe clock", "lost_pulses": "lost\npulses"}
+_COST_LABELS = {"all": "these but\nthe clock", "lost_pulses": "lost\npulses"}
 
 
 def hardware_figure(reception: Reception, diagnosis: Diagnosis | None) -> Figure:
