@@ -14,7 +14,7 @@ from txsim.config import LinkConfig
 from txsim.errors import InputError
 from txsim.frontend import FrontEnd
 from txsim.link import Link
-from txsim.modem.frame import frame_waveform
+from txsim.modem.frame import PREAMBLE, frame_waveform
 from txsim.streaming import Receiver
 from txsim.streaming.levels import FEWEST_ROWS_PER_INTERVAL, FramePlace
 from txsim.transports import Source
@@ -91,7 +91,8 @@ def why_no_diagnosis(receiver: Receiver, source: Source) -> str | None:
     if not receiver.places:
         return "the edges are measured on whole frames of seeded blocks, and none came"
     if (place := receiver.places[0]).levels is not None:
-        return None
+        extra = "the capture has extra pulses, as from a look-ahead DAC, so its edges are unknown"
+        return extra if _has_extra_pulses(_stretch(source, place)) else None
     if place.rows_per_interval(source) < FEWEST_ROWS_PER_INTERVAL:
         return (
             f"the capture has {place.rows_per_interval(source):.1f} samples an interval, and its "
@@ -140,6 +141,17 @@ def _stretch(source: TraceSource, place: FramePlace) -> Stretch:
     times, values = source.trace.between(place.start, place.start + length * place.interval)
     times = np.minimum((times - place.start) / place.interval, length)
     return Stretch(times, (2 * values - plus - minus) / (plus - minus), sent)
+
+
+def _has_extra_pulses(stretch: Stretch) -> bool:
+    """Only the preamble has none in any case, so it shows how many crossings noise makes."""
+    clear = np.abs(stretch.values) > 0.5
+    crossings = stretch.times[clear][1:][np.diff(stretch.values[clear] > 0)]
+    surplus = [
+        np.sum(crossings < end) - np.sum(stretch.sent_edges[0] < end)
+        for end in (PREAMBLE - 1, stretch.times[-1])
+    ]
+    return bool(surplus[1] / stretch.times[-1] > 0.05 + 3 * max(surplus[0], 0) / PREAMBLE)
 
 
 def _costs(edges: Edges, fitted: FrontEnd, snr_db: float, threads: int | None) -> dict[str, Cost]:

@@ -126,10 +126,11 @@ class FrontEnd:
             return dac.tuning.distortion
         return (1 / (3 * self.oversampling**2) if self.oversampling else 0.0) + 4 * self.jitter**2
 
-    def tuned(self, snr_db: float, blocks: Waveform, *, flat: bool = False) -> Self:
+    def tuned(self, snr_db: float, blocks: Waveform, *, flat: bool = False, lead: int = 0) -> Self:
         """With its look-ahead DAC, if it has one, set for `snr_db` and for input like `blocks`.
 
         A few thousand intervals are enough. `flat` asks for an error that is even across the band.
+        The first `lead` intervals of each isolated block will only be rounded.
         """
         if self.dac != "lookahead":
             return self
@@ -137,7 +138,7 @@ class FrontEnd:
         ticks, two_level = self.oversampling, bool(np.isin(blocks.levels, (-1, 0, 1)).all())
         most_edges = self.max_edges or (DEFAULT_MAX_EDGES if two_level else math.inf)
         limit = most_edges if most_edges < ticks else None
-        limits = (self._shortest_safe_pulse, limit, self.edge_correction)
+        limits = (self._shortest_safe_pulse, limit, self.edge_correction, lead)
         untuned, rounded = LookaheadDac(ticks, Tuning(1, 1, 1), *limits), None
         if two_level and self._own_edges(rounded := self._round(blocks)) > most_edges:
             rounded = None

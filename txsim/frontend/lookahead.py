@@ -70,6 +70,7 @@ class LookaheadDac:
         min_pulse: no level is held for less, in intervals.
         max_edges: no block has more edges than this for each sample.
         edge_delay: of the switch that follows, which the search makes up for.
+        lead: so many intervals at the start of an isolated block are only rounded.
     """
 
     oversampling: int
@@ -77,6 +78,7 @@ class LookaheadDac:
     min_pulse: float = 0.0
     max_edges: float | None = None
     edge_delay: float = 0.0
+    lead: int = 0
 
     def __post_init__(self) -> None:
         check_count("oversampling", self.oversampling, MIN_OVERSAMPLING, MAX_OVERSAMPLING)
@@ -104,9 +106,11 @@ class LookaheadDac:
             count = waveform.block_length * per_interval if cyclic else round(times[-1]) - start
             before, total = levels[-1] * cyclic, total + count
             target = _target(times - start, levels, before, max(count, 1), self.tuning.keep)
+            lead = 0 if cyclic else min(self.lead * per_interval, len(target) - 1)
             price, rise = float(self.tuning.edge_price), 1.0
             while True:
-                ticks, failures, spent = follow(target, self._costs, price)
+                ticks, failures, spent = follow(target[lead:], self._costs, price)
+                ticks = np.concatenate([np.where(target[:lead] < 0, -1, 1).astype(np.int8), ticks])
                 runaways, work = runaways + failures, work + spent
                 if work > most_effort * NARROW * max(total, 512 * per_interval):
                     return Search(None, runaways, work / (NARROW * total))

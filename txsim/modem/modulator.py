@@ -102,7 +102,9 @@ class Modulator:
             snr_db = DEFAULT_SNR_DB if self.snr_db is None else self.snr_db
         check_number("design_snr_db", snr_db, MIN_SNR_DB, MAX_SNR_DB)
         blocks = (probe or ProbeFrames(CyclicEncoder(BLOCK_LENGTH))).trial_blocks(TRIAL_SAMPLES)
-        return replace(self, front_end=self.front_end.tuned(snr_db, blocks, flat=probe is None))
+        # A plain preamble shows the two levels to whoever captures the frame.
+        front_end = self.front_end.tuned(snr_db, blocks, flat=probe is None, lead=frame.PREAMBLE)
+        return replace(self, front_end=front_end)
 
     def switching_times(self, waveform: Waveform) -> Floats:
         """A frame's sign changes on the DAC's clock, between its opening +1 and its end."""
