@@ -13,10 +13,12 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
+import scipy.fft
 from scipy import signal, special, stats
 
 from txsim import (
@@ -45,7 +47,7 @@ class Row:
     per_second: float
     unit: str
     accuracy: str = ""
-    ratio: float | None = None  # speed over that of the stage's first row, its peer
+    ratio: float | None = None  # speed over that of the stage's fastest peer, thread for thread
     target: float | None = None
 
 
@@ -74,8 +76,12 @@ def tick_levels(waveform: Waveform) -> np.ndarray:
     return waveform.levels[:, -1:].astype(np.float32) + np.cumsum(changes[:, :-1], axis=1)
 
 
-def decimate_with_scipy(levels: np.ndarray) -> np.ndarray:
-    return np.roll(signal.resample_poly(levels, 1, TICKS, axis=1, padtype="wrap"), -1, axis=1)
+def decimate_with_fft(levels: np.ndarray) -> np.ndarray:
+    """Exact, since the blocks are periodic and each level is held for a tick."""
+    k = np.arange(N // 2 + 1)
+    held = np.sinc(k / (N * TICKS)) * np.exp(2j * np.pi * k * (1 - 0.5 / TICKS) / N)
+    spectrum = scipy.fft.rfft(levels, norm="forward")[:, : len(k)] * held.astype(np.complex64)
+    return scipy.fft.irfft(spectrum, N, norm="forward")
 
 
 def direct_sum(waveform: Waveform, delay: float = 0.0) -> np.ndarray:
@@ -121,24 +127,26 @@ def ideal_filter() -> Iterator[Row]:
     first, stage, count = batches[0], "ideal filter", 128 * N
     # An array's sample stands for the middle of its tick.
     exact, exact_on_ticks = direct_sum(first), direct_sum(first, -0.5 / TICKS)
-    levels, peer = tick_levels(first), None
+    levels = tick_levels(first)
+    speed, by_fft = count / seconds(lambda: decimate_with_fft(levels)), decimate_with_fft(levels)
+    peers = [Row(stage, "FFT of the ticks", speed, "samples", error_db(by_fft, exact))]
     if timed := with_gnuradio(levels[0], 64 * count):
-        peer, accuracy = 64 * count / timed[0], error_db(timed[1], exact_on_ticks[0])
-        yield Row(stage, "GNU Radio FIR decimator", peer, "samples", accuracy)
-    else:
-        print("GNU Radio is not installed, so the filter has no ratio")
-
-    def row(name: str, speed: float, accuracy: str, target: float | None = None) -> Row:
-        return Row(stage, name, speed, "samples", accuracy, peer and speed / peer, target)
-
-    speed = count / seconds(lambda: decimate_with_scipy(levels))
-    yield row("scipy resample_poly", speed, error_db(decimate_with_scipy(levels), exact_on_ticks))
+        speed, accuracy = 64 * count / timed[0], error_db(timed[1], exact_on_ticks[0])
+        peers.append(Row(stage, "GNU Radio FIR decimator", speed, "samples", accuracy))
     if find_spec("finufft"):
-        speed = count / seconds(lambda: with_finufft(first))
-        yield row("finufft, one thread", speed, error_db(with_finufft(first), exact))
-    accuracy = error_db(lowpass(first), exact)
-    yield row("txsim, one thread", 64 * count / seconds(lambda: [*map(lowpass, batches)]), accuracy)
-    yield row("txsim, all cores", 64 * count / seconds(on_all_cores(lowpass, batches)), accuracy, 5)
+        speed, by_nufft = count / seconds(lambda: with_finufft(first)), with_finufft(first)
+        peers.append(Row(stage, "finufft", speed, "samples", error_db(by_nufft, exact)))
+    if len(peers) < 3:
+        print("GNU Radio or finufft is not installed, so the filter's ratios may be too high")
+    yield from peers
+    for tolerance, target in ((1e-10, None), (1e-6, 5)):
+        ours = partial(lowpass, tolerance=tolerance)
+        speed = 64 * count / seconds(lambda ours=ours: [*map(ours, batches)])
+        ratio, accuracy = (
+            speed / max(peer.per_second for peer in peers),
+            error_db(ours(first), exact),
+        )
+        yield Row(stage, f"txsim, to {tolerance:g}", speed, "samples", accuracy, ratio, target)
 
 
 def cyclic_encoder() -> Iterator[Row]:
@@ -212,7 +220,7 @@ def whole_link() -> Iterator[Row]:
                 encoder.waveform(times),
                 AwgnChannel(30, np.random.default_rng(seed)),
             )
-            received = channel(decimate_with_scipy(tick_levels(waveform)).astype(float))
+            received = channel(decimate_with_fft(tick_levels(waveform)).astype(float))
             return lowpass(waveform), received, encoder.log_volume(times)
 
         training = np.concatenate([sent[:2] for sent in map_in_order(send, range(4))], axis=1)
@@ -221,7 +229,7 @@ def whole_link() -> Iterator[Row]:
 
     peer, ours = blocks * N / seconds(on_arrays, 1), blocks * N / seconds(lambda: run_link(config))
     rate = f"{run_link(config).points[0].mi_lower:.3f} bit"
-    yield Row("whole link", "arrays and resample_poly", peer, "samples", f"{on_arrays():.3f} bit")
+    yield Row("whole link", "arrays and the FFT", peer, "samples", f"{on_arrays():.3f} bit")
     yield Row("whole link", "txsim", ours, "samples", rate, ours / peer, 3)
 
 

@@ -22,6 +22,14 @@ def test_filter_equals_the_direct_sums(scheme, n):
     np.testing.assert_allclose(lowpass(waveform), direct_samples(waveform), atol=1e-10)
 
 
+@pytest.mark.parametrize(("scheme", "n"), [("cyclic", 63), ("cyclic", 8191), ("memory", 3000)])
+@pytest.mark.parametrize("ramp", [0.0, 0.01, 0.3])
+def test_a_tolerance_is_kept(scheme, n, ramp):
+    waveform = random_waveform(scheme, n, 1)
+    waveform = replace(waveform, ramps=np.full_like(waveform.times, ramp))
+    assert np.std(lowpass(waveform, tolerance=1e-6) - lowpass(waveform)) < 1e-6
+
+
 @given(st.integers(0, 2**32), st.booleans(), st.floats(-3, 3))
 def test_any_levels_and_delay(seed, cyclic, delay):
     rng = np.random.default_rng(SEED + seed)

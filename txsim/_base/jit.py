@@ -13,7 +13,7 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 _OPTIONS = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
 # A callee left apart is optimised once when fresh and twice when cached, which would make the
 # first run differ from later ones in its last digits.
-_CACHED = {"nogil": True, "forceinline": True, **_OPTIONS}
+_CACHED = {"nogil": True, "forceinline": True, "no_cfunc_wrapper": True, **_OPTIONS}
 
 
 def kernel(function: _Function) -> _Function:
@@ -24,6 +24,12 @@ def lean_kernel(function: _Function) -> _Function:
     """For a hot loop that allocates nothing: it then keeps no reference counts either."""
     options = {"_nrt": False, **_CACHED}
     return cast(_Function, _cached(lambda cache: numba.njit(cache=cache, **options)(function)))
+
+
+def helper_kernel(function: _Function) -> _Function:
+    """For one that only other kernels call and that allocates nothing: it compiles far sooner."""
+    options = {"_nrt": False, "no_cpython_wrapper": True, **_CACHED}
+    return cast(_Function, numba.njit(**options)(function))
 
 
 def _cached(compile_with: Callable[[bool], Any]) -> Any:
