@@ -111,7 +111,8 @@ def test_the_limits_hold_whatever_the_tuning(
     assert min(pulses(clocked), default=1) >= min_pulse - 1e-6
     assert clocked.edge_counts.max() <= max(max_edges * length, 2)
     last = replace(ideal, times=ideal.times[2:], levels=ideal.levels[2:])
-    assert (lowpass(dac(last)) == lowpass(clocked)[2:]).all()
+    middles = (np.arange(length * ticks) + 0.5) / ticks
+    assert (dac(last).values_at(middles) == clocked.values_at(middles)[2:]).all()
 
 
 @pytest.mark.parametrize("ticks", [4, 7, 16, 50, 128])

@@ -148,7 +148,7 @@ def _has_extra_pulses(stretch: Stretch) -> bool:
     clear = np.abs(stretch.values) > 0.5
     crossings = stretch.times[clear][1:][np.diff(stretch.values[clear] > 0)]
     surplus = [
-        np.sum(crossings < end) - np.sum(stretch.sent_edges[0] < end)
+        int(np.sum(crossings < end)) - int(np.sum(stretch.sent_edges[0] < end))
         for end in (PREAMBLE - 1, stretch.times[-1])
     ]
     return bool(surplus[1] / stretch.times[-1] > 0.05 + 3 * max(surplus[0], 0) / PREAMBLE)

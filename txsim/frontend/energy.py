@@ -6,6 +6,7 @@ import numpy as np
 
 from txsim._base.arrays import Floats
 from txsim._base.checks import check_number
+from txsim._base.jit import lean_kernel
 from txsim.waveform import Waveform
 
 
@@ -57,19 +58,38 @@ class EnergyModel:
 
 def mean_square(waveform: Waveform) -> Floats:
     """∫x² dt of each block, per Nyquist sample."""
-    durations, start, end = _segments(waveform)
-    return np.asarray((durations * (start**2 + start * end + end**2)).sum(axis=1) / 3)
+    return _integrals(waveform)[0]
 
 
 def mean_magnitude(waveform: Waveform) -> Floats:
     """∫|x| dt of each block, per Nyquist sample."""
-    durations, start, end = _segments(waveform)
-    total = np.abs(start) + np.abs(end)
-    # A segment that crosses zero is two triangles, not a trapezium.
-    missing = 2 * np.maximum(-start * end, 0.0) / np.maximum(total, 1e-300)
-    return np.asarray((durations * (total - missing)).sum(axis=1) / 2)
+    return _integrals(waveform)[1]
 
 
-def _segments(waveform: Waveform) -> tuple[Floats, Floats, Floats]:
-    corners, heights = waveform.corners()
-    return np.diff(corners, axis=1) / waveform.block_length, heights[:, :-1], heights[:, 1:]
+def _integrals(waveform: Waveform) -> tuple[Floats, Floats]:
+    ramps = np.zeros_like(waveform.times) if waveform.ramps is None else waveform.ramps
+    totals, length = np.empty((2, waveform.blocks)), waveform.block_length
+    _integrate(waveform.times, waveform.levels, ramps, float(length * waveform.cyclic), totals)
+    return totals[0] / length, totals[1] / length
+
+
+@lean_kernel
+def _integrate(times: Floats, levels: Floats, ramps: Floats, period: float, totals: Floats) -> None:
+    """Along the polyline of `Waveform.corners`. `period` is 0 for isolated blocks."""
+    for block in range(len(times)):
+        level, square, magnitude = levels[block, -1] if period else 0.0, 0.0, 0.0
+        first = now = times[block, 0] - ramps[block, 0] / 2
+        for edge in range(times.shape[1]):
+            middle, half, new = times[block, edge], ramps[block, edge] / 2, levels[block, edge]
+            start = max(middle - half, now)
+            held, now = start - now, max(middle + half, start)
+            square += held * level**2 + (now - start) * (level**2 + level * new + new**2) / 3
+            # A ramp that crosses zero is two triangles, not a trapezium.
+            total = abs(level) + abs(new)
+            missing = 2 * max(-level * new, 0.0) / max(total, 1e-300)
+            magnitude, level = (
+                magnitude + held * abs(level) + (now - start) * (total - missing) / 2,
+                new,
+            )
+        held = max(first + period - now, 0.0)
+        totals[0, block], totals[1, block] = square + held * level**2, magnitude + held * abs(level)

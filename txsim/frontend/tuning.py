@@ -13,6 +13,7 @@ from scipy.special import entr, expit, logit
 
 from txsim._base.arrays import Complexes, Floats
 from txsim.channel import lowpass
+from txsim.channel.ideal_filter import ROUGH
 from txsim.frontend.energy import mean_square
 from txsim.frontend.lookahead import LookaheadDac, Tuning
 from txsim.waveform import Waveform
@@ -142,5 +143,5 @@ class Trial:
 
 
 def _spectra(waveform: Waveform) -> Complexes:
-    samples = lowpass(waveform)
+    samples = lowpass(waveform, tolerance=ROUGH)
     return np.asarray(scipy.fft.rfft(samples - samples.mean(), norm="ortho"))
