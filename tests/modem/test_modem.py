@@ -21,7 +21,7 @@ from txsim.modem import (
     rate_named,
     shaping,
 )
-from txsim.receiver.bracket import cyclic_spectrum
+from txsim.receiver.channel_model import cyclic_spectrum
 from txsim.streaming import Receiver
 
 QUIET = np.full(512, 1e-6)

@@ -14,7 +14,7 @@ from txsim.frontend import FrontEnd
 from txsim.modem.codec import decode_word, encode_word
 from txsim.modem.rates import BLOCK_LENGTH, Rate
 from txsim.randomness import Stream, generator
-from txsim.receiver.bracket import cyclic_spectrum
+from txsim.receiver.channel_model import cyclic_spectrum
 from txsim.waveform import Waveform
 
 _TAIL = 0.025  # of the 95 % intervals, on each side

@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache
 from threading import Lock
 
 import numpy as np
 
 from txsim._base.arrays import Floats
 from txsim._base.jit import function_pointer, inline_kernel, lean_kernel
-from txsim.channel.ideal_filter import step_response
+from txsim.receiver._step_table import BINS
 
 Terms = Callable[[Floats, int, int, Floats], float]
 
-_BINS = 32  # cubic pieces per unit cell; the tabulated step response is good to 1e-8
 _STRIDE = 3.6  # a proposal's range, in noise deviations
 _MAX_VISIBILITY = 1.3  # edges further apart than this gain nothing from moving together
 _compile_lock = Lock()
@@ -28,15 +27,6 @@ def as_pointer(terms: Terms) -> Terms:
 @cache
 def _compile_pointer(terms: Terms) -> Terms:
     return function_pointer(terms, "f8(f8[::1], i8, i8, f8[::1])")
-
-
-@lru_cache(maxsize=8)
-def step_table(length: int, cells: int) -> Floats:
-    """Cubic pieces of the step response: shape (bins, 4, offsets), offset 0 being 1 − cells."""
-    places = (1 - np.cos(np.pi * (np.arange(4) + 0.5) / 4)) / 2
-    fractions = (np.arange(_BINS)[:, None] + places) / _BINS
-    values = step_response(np.arange(1 - cells, length + 1) - fractions[:, :, None])
-    return np.ascontiguousarray(np.linalg.inv(np.vander(places, increasing=True)) @ values)
 
 
 def precision_schedule(noise_variance: float, effort: float) -> Floats:
@@ -197,8 +187,8 @@ def _energy(values: Floats) -> float:
 @inline_kernel
 def _respond(table: Floats, time: float, out: Floats, row: int) -> None:
     """out[row] = the samples of a unit step at `time`."""
-    scaled = time * _BINS
-    cell, piece = divmod(int(scaled), _BINS)
+    scaled = time * BINS
+    cell, piece = divmod(int(scaled), BINS)
     x = scaled - int(scaled)
     # Unsigned indices spare the check for negative ones, which would block vectorisation.
     start = np.uint64(table.shape[2] - out.shape[1] - cell)

@@ -8,189 +8,251 @@ import math
 
 import numpy as np
 
-from txsim._base.arrays import Complexes, Floats
-from txsim._base.jit import kernel
+from txsim._base.arrays import Complexes, Floats, Integers
+from txsim._base.jit import helper_kernel, lean_kernel
+from txsim._base.vector_math import exp, log
 
 # A cloud has shape (n + 1, 6, particles); these index the real parts of k·x_k, F_k and A_k.
 _WEIGHTED, _SERIES, _PREDICTOR = 0, 2, 4
+# Rows of the scratch array, with one number for each particle. A complex one takes two.
+_RADIUS, _SUMS, _CENTRE, _GUESS, _ALPHA = 0, 2, 6, 8, 10
+_PRECISION, _LOG_WEIGHT, _MIRROR, _CUMULATIVE, _MARKS, _ROWS = range(12, 18)
 _SMALLEST_RADIUS = 1e-100
 
 
-@kernel
 def log_evidence(
     observed: Complexes,
     variances: Floats,
     sent: Complexes,
     particles: int,
     rng: np.random.Generator,
-) -> float:
+) -> Floats:
     """ln of an estimate of E exp(−(y_0 − x_0)²/(2v_0) − Σ|y_k − x_k|²/v_k) over the prior.
 
-    With `sent` empty the estimate is unbiased. With `sent` = (x_0, α_1, ..., α_n), particle 0
-    follows that block, and the estimate's reciprocal is unbiased.
+    One for each row of `observed`. With empty rows in `sent` the estimate is unbiased. With rows
+    (x_0, α_1, ..., α_n), particle 0 follows that block, and the estimate's reciprocal is unbiased.
     """
-    count, pinned = len(observed) - 1, int(len(sent) > 0)
-    cloud = np.zeros((count + 1, 6, particles))
-    radii, log_weights = np.empty(particles, np.complex128), np.empty(particles)
-    for particle in range(particles):
-        mean, log_weights[particle] = _draw_mean(
-            observed[0].real, variances[0], count, sent[0].real if particle < pinned else 2.0, rng
-        )
-        half_turn = complex(np.cos(np.pi * mean / 2), np.sin(np.pi * mean / 2))
-        radii[particle] = 2 * half_turn.real / (1j * np.pi * half_turn)
-
-    total, sums, alphas = 0.0, np.empty((4, particles)), np.empty((2, particles))
-    for k in range(1, count + 1):
-        total += _resample_if_uneven(cloud[1:k], radii, log_weights, pinned, rng)
-        _convolve(cloud, k, sums)
-        for particle in range(particles):
-            radius = radii[particle]
-            convolved = complex(sums[0, particle], sums[1, particle]) / k
-            centre = complex(sums[3, particle], -sums[2, particle]) / np.pi - convolved
-            alpha, log_weight = _draw_alpha(
-                (observed[k] - centre) * radius.conjugate() / variances[k],
-                _norm(radius) / variances[k],
-                2 * (count - k) + 1,
-                sent[k] if particle < pinned else 2.0 + 0j,
-                rng,
-            )
-            value = centre + radius * alpha
-            log_weights[particle] += log_weight - _norm(observed[k] - value) / variances[k]
-            radii[particle] = radius * max(1 - _norm(alpha), _SMALLEST_RADIUS)
-            series = 1j * np.pi * (value + convolved)
-            cloud[k, _WEIGHTED, particle], cloud[k, _SERIES, particle] = k * value.real, series.real
-            cloud[k, _WEIGHTED + 1, particle] = k * value.imag
-            cloud[k, _SERIES + 1, particle] = series.imag
-            alphas[0, particle], alphas[1, particle] = alpha.real, alpha.imag
-        _reflect(cloud, k, alphas)
-    peak = log_weights.max()
-    return float(total + peak + np.log(np.exp(log_weights - peak).mean()))
+    count, totals = observed.shape[1] - 1, np.empty(len(observed))
+    cloud, scratch = np.empty((count + 1, 6, particles)), np.empty((_ROWS, particles))
+    family = np.empty((3, particles), np.int64)
+    log_scale = math.lgamma(count + 1) - math.lgamma(count + 0.5) + math.log(np.pi / 4) / 2
+    firsts = _draw_means(
+        observed[:, :1].real, variances[0], count, sent[:, :1].real, particles, rng
+    )
+    for block, spectrum in enumerate(observed):
+        scratch[[_RADIUS, _RADIUS + 1, _LOG_WEIGHT]] = firsts[:, block]
+        totals[block] = _filter(spectrum, variances, sent[block], cloud, scratch, family, rng)
+    return totals + log_scale
 
 
-@kernel
-def _norm(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag
+def _draw_means(
+    observed: Floats,
+    variance: float,
+    count: int,
+    given: Floats,
+    particles: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """Draw x_0, whose prior is ∝ cos(πx/2)^(2n); one beyond ±1 is mirrored back.
 
-
-@kernel
-def _log_folded(direct: float, mirrored: float, stretch: float) -> float:
-    """ln(exp(−direct) + exp(−mirrored)/stretch): a draw's density plus that of its mirror image."""
-    if mirrored > direct + 50 and stretch > 1e-6:
-        return -direct
-    return float(np.logaddexp(-direct, -mirrored - np.log(stretch)))
-
-
-@kernel
-def _draw_mean(
-    observed: float, variance: float, count: int, given: float, rng: np.random.Generator
-) -> tuple[float, float]:
-    """x_0, whose prior is ∝ cos(πx/2)^(2n), and its log-weight. Drawn unless |given| ≤ 1."""
+    Returns the first radius's two parts and the log-weight, each (blocks, particles).
+    """
     precision = 1 / variance + max(count * np.pi**2 / 2, 2.0)
     centre = observed / variance / precision
-    mean = given if abs(given) <= 1 else centre + rng.standard_normal() / np.sqrt(precision)
-    if abs(mean) > 1:
-        mean = 1 / mean
-    squared = max(mean * mean, 1e-150)
-    log_proposal = np.log(precision / (2 * np.pi)) / 2 + _log_folded(
-        precision * (mean - centre) ** 2 / 2,
-        precision * (mean / squared - centre) ** 2 / 2,
-        squared,
-    )
-    log_scale = math.lgamma(count + 1) - math.lgamma(count + 0.5) + np.log(np.pi / 4) / 2
-    log_prior = log_scale + 2 * count * np.log(np.cos(np.pi * mean / 2))
-    return mean, log_prior - log_proposal - (observed - mean) ** 2 / (2 * variance)
+    means = centre + rng.standard_normal((len(observed), particles)) / math.sqrt(precision)
+    means[:, : given.shape[1]] = given
+    means /= np.maximum(means * means, 1.0)
+    squared, cosines = np.maximum(means * means, 1e-150), np.cos(np.pi / 2 * means)
+    direct, mirrored = (-precision / 2 * (x - centre) ** 2 for x in (means, means / squared))
+    log_proposal = np.logaddexp(direct, np.maximum(mirrored - np.log(squared), direct - 40))
+    log_prior = 2 * count * np.log(cosines) - math.log(precision / (2 * np.pi)) / 2
+    log_weights = log_prior - log_proposal - (observed - means) ** 2 / (2 * variance)
+    return np.stack([-np.sin(np.pi * means) / np.pi, -2 / np.pi * cosines**2, log_weights])
 
 
-@kernel
-def _draw_alpha(
-    pull: complex, sharpness: float, order: int, given: complex, rng: np.random.Generator
-) -> tuple[complex, float]:
-    """α and ln(prior/proposal). Drawn unless |given| ≤ 1.
+@lean_kernel
+def _filter(
+    observed: Complexes,
+    variances: Floats,
+    sent: Complexes,
+    cloud: Floats,
+    scratch: Floats,
+    family: Integers,
+    rng: np.random.Generator,
+) -> float:
+    count, pinned, total = len(observed) - 1, int(len(sent) > 0), 0.0
+    for k in range(1, count + 2):
+        log_mean, even = _weigh(scratch)
+        if k > count:
+            return total + log_mean
+        if not even:
+            total += log_mean
+            _resample(cloud, k, scratch, family, pinned, rng)
+        _convolve(cloud, k, scratch)
+        order, real, imag = 2.0 * (count - k) + 1, observed[k].real, observed[k].imag
+        for row in range(_ALPHA, _ALPHA + 2):
+            for p in range(scratch.shape[1]):
+                scratch[row, p] = rng.standard_normal()
+        _propose(scratch, k, real, imag, 1 / variances[k], order)
+        if pinned:
+            scratch[_ALPHA, 0], scratch[_ALPHA + 1, 0] = sent[k].real, sent[k].imag
+        _accept(cloud, scratch, k, real, imag, 1 / variances[k], order)
+        _reflect(cloud, k, scratch)
+    return total
 
-    The proposal is the Gaussian posterior under a Gaussian stand-in for the prior. A draw
-    outside the unit disc is mirrored into it, so no particle is ever lost.
+
+@helper_kernel
+def _propose(
+    scratch: Floats, k: int, real: float, imag: float, sharpness: float, order: float
+) -> None:
+    """Turn normal draws into α, from the posterior under a Gaussian stand-in for the prior.
+
+    A draw outside the unit disc is mirrored into it, so no particle is ever lost.
     """
-    precision = sharpness + order + 0.5
-    centre, alpha = pull / precision, given
-    if _norm(given) > 1:
-        spread = np.sqrt(0.5 / precision)
-        alpha = centre + spread * complex(rng.standard_normal(), rng.standard_normal())
-    if _norm(alpha) > 1:
-        alpha /= _norm(alpha)
-    squared = min(max(_norm(alpha), 1e-75), 1 - 1e-15)
-    log_proposal = _log_folded(
-        precision * _norm(alpha - centre), precision * _norm(alpha / squared - centre), squared**2
-    )
-    return alpha, np.log(order / precision) + (order - 1) * np.log(1 - squared) - log_proposal
+    s, particles = scratch, scratch.shape[1]
+    for p in range(particles):
+        s[_SUMS, p] /= k
+        s[_SUMS + 1, p] /= k
+    for p in range(particles):
+        s[_CENTRE, p] = s[_SUMS + 3, p] / np.pi - s[_SUMS, p]
+    for p in range(particles):
+        s[_CENTRE + 1, p] = -s[_SUMS + 2, p] / np.pi - s[_SUMS + 1, p]
+    for p in range(particles):
+        u, v = s[_RADIUS, p], s[_RADIUS + 1, p]
+        a, b = real - s[_CENTRE, p], imag - s[_CENTRE + 1, p]
+        precision = (u * u + v * v) * sharpness + order + 0.5
+        s[_PRECISION, p], pull = precision, sharpness / precision
+        s[_GUESS, p], s[_GUESS + 1, p] = pull * (a * u + b * v), pull * (b * u - a * v)
+    for p in range(particles):
+        spread = math.sqrt(0.5 / s[_PRECISION, p])
+        a, b = s[_GUESS, p] + spread * s[_ALPHA, p], s[_GUESS + 1, p] + spread * s[_ALPHA + 1, p]
+        inward = 1 / (a * a + b * b if a * a + b * b > 1 else 1.0)
+        s[_ALPHA, p], s[_ALPHA + 1, p] = a * inward, b * inward
 
 
-@kernel
-def _convolve(cloud: Floats, k: int, sums: Floats) -> None:
-    """Σ j·x_j·F_{k−j} and Σ A_j·F_{k−j}, as real and imaginary rows of `sums`."""
-    sums[:] = 0.0
+@helper_kernel
+def _accept(
+    cloud: Floats, scratch: Floats, k: int, real: float, imag: float, sharpness: float, order: float
+) -> None:
+    """Weigh each α by prior and likelihood over proposal, and enter its x_k in the cloud."""
+    s, particles = scratch, scratch.shape[1]
+    for p in range(particles):
+        a, b, precision = s[_ALPHA, p], s[_ALPHA + 1, p], s[_PRECISION, p]
+        squared = a * a + b * b + 1e-75
+        room, outward = 1 - squared if squared < 1 - 1e-15 else 1e-15, 1 / squared
+        u, v = a - s[_GUESS, p], b - s[_GUESS + 1, p]
+        direct = precision * (u * u + v * v)
+        u, v = a * outward - s[_GUESS, p], b * outward - s[_GUESS + 1, p]
+        s[_MIRROR, p] = direct - precision * (u * u + v * v)
+        s[_LOG_WEIGHT, p] += log(order / precision) + (order - 1) * log(room) + direct
+    for p in range(particles):
+        a, b = s[_ALPHA, p], s[_ALPHA + 1, p]
+        squared = a * a + b * b + 1e-75
+        if s[_MIRROR, p] > -40 or squared < 1e-4:  # its mirror image might have been drawn
+            odds = s[_MIRROR, p] - 2 * math.log(squared)
+            s[_LOG_WEIGHT, p] -= odds if odds > 40 else math.log1p(math.exp(odds))
+    for p in range(particles):
+        a, b, u, v = s[_ALPHA, p], s[_ALPHA + 1, p], s[_RADIUS, p], s[_RADIUS + 1, p]
+        s[_CENTRE, p] += u * a - v * b
+        s[_CENTRE + 1, p] += u * b + v * a
+        room = 1 - a * a - b * b if a * a + b * b < 1 else _SMALLEST_RADIUS
+        s[_RADIUS, p], s[_RADIUS + 1, p] = u * room, v * room
+    for p in range(particles):
+        a, b = real - s[_CENTRE, p], imag - s[_CENTRE + 1, p]
+        s[_LOG_WEIGHT, p] -= sharpness * (a * a + b * b)
+    for part in range(2):
+        for p in range(particles):
+            value = s[_CENTRE + part, p]
+            cloud[k, _WEIGHTED + part, p] = k * value
+            cloud[k, _SERIES + 1 - part, p] = (1 - 2 * part) * np.pi * (value + s[_SUMS + part, p])
+
+
+@helper_kernel
+def _convolve(cloud: Floats, k: int, scratch: Floats) -> None:
+    """Σ j·x_j·F_{k−j} and Σ A_j·F_{k−j}, as real and imaginary rows of the sums."""
+    for row in range(_SUMS, _SUMS + 4):
+        for p in range(scratch.shape[1]):
+            scratch[row, p] = 0.0
     for j in range(1, k):
         for term in range(2):
-            row = _PREDICTOR if term else _WEIGHTED
+            row, to = _PREDICTOR if term else _WEIGHTED, _SUMS + 2 * term
             real, imag = cloud[j, row], cloud[j, row + 1]
             series_real, series_imag = cloud[k - j, _SERIES], cloud[k - j, _SERIES + 1]
-            sum_real, sum_imag = sums[2 * term], sums[2 * term + 1]
+            sum_real, sum_imag = scratch[to], scratch[to + 1]
             for p in range(len(real)):
-                sum_real[p] += real[p] * series_real[p] - imag[p] * series_imag[p]
-                sum_imag[p] += real[p] * series_imag[p] + imag[p] * series_real[p]
+                a, b, c, d = real[p], imag[p], series_real[p], series_imag[p]
+                sum_real[p] += a * c - b * d
+                sum_imag[p] += a * d + b * c
 
 
-@kernel
-def _reflect(cloud: Floats, k: int, alphas: Floats) -> None:
+@helper_kernel
+def _reflect(cloud: Floats, k: int, scratch: Floats) -> None:
     """A_j ← A_j − α·conj(A_{k−j}) for j < k, and A_k = α."""
-    real, imag = alphas[0], alphas[1]
-    for j in range(1, k // 2 + 1):
+    real, imag = scratch[_ALPHA], scratch[_ALPHA + 1]
+    for j in range(1, (k + 1) // 2):
         low_real, low_imag = cloud[j, _PREDICTOR], cloud[j, _PREDICTOR + 1]
         high_real, high_imag = cloud[k - j, _PREDICTOR], cloud[k - j, _PREDICTOR + 1]
         for p in range(len(real)):
-            a, b, c, d = low_real[p], low_imag[p], high_real[p], high_imag[p]
-            low_real[p], low_imag[p] = a - real[p] * c - imag[p] * d, b - imag[p] * c + real[p] * d
-            high_real[p] = c - real[p] * a - imag[p] * b
-            high_imag[p] = d - imag[p] * a + real[p] * b
+            a, b, c, d, u, v = (
+                low_real[p],
+                low_imag[p],
+                high_real[p],
+                high_imag[p],
+                real[p],
+                imag[p],
+            )
+            low_real[p], low_imag[p] = a - u * c - v * d, b - v * c + u * d
+            high_real[p], high_imag[p] = c - u * a - v * b, d - v * a + u * b
+    low_real, low_imag = cloud[k // 2, _PREDICTOR], cloud[k // 2, _PREDICTOR + 1]
+    for p in range(0 if k % 2 else len(real)):  # the middle one, apart so that the rest vectorise
+        a, b, u, v = low_real[p], low_imag[p], real[p], imag[p]
+        low_real[p], low_imag[p] = a - u * a - v * b, b - v * a + u * b
     for p in range(len(real)):
         cloud[k, _PREDICTOR, p], cloud[k, _PREDICTOR + 1, p] = real[p], imag[p]
 
 
-@kernel
-def _resample_if_uneven(
-    cloud: Floats, radii: Complexes, log_weights: Floats, pinned: int, rng: np.random.Generator
-) -> float:
-    """Multinomial resampling, when under half the particles count. Returns ln(mean weight)."""
-    particles, peak = len(log_weights), log_weights.max()
-    cumulative, total, squares = np.empty(particles), 0.0, 0.0
-    for particle in range(particles):
-        weight = np.exp(log_weights[particle] - peak)
-        total, squares = total + weight, squares + weight * weight
-        cumulative[particle] = total
-    if total * total > squares * particles / 2:
-        return 0.0
+@helper_kernel
+def _weigh(scratch: Floats) -> tuple[float, bool]:
+    """ln of the mean weight, and whether over half of the particles count. Keeps the weights."""
+    particles, peak, total, squares = scratch.shape[1], -np.inf, 0.0, 0.0
+    for p in range(particles):
+        if scratch[_LOG_WEIGHT, p] > peak:
+            peak = scratch[_LOG_WEIGHT, p]
+    for p in range(particles):
+        weight = exp(scratch[_LOG_WEIGHT, p] - peak)
+        scratch[_CUMULATIVE, p], total, squares = weight, total + weight, squares + weight * weight
+    return peak + math.log(total / particles), total * total > squares * particles / 2
 
+
+@helper_kernel
+def _resample(
+    cloud: Floats, k: int, scratch: Floats, family: Integers, pinned: int, rng: np.random.Generator
+) -> None:
+    """Multinomial resampling, by the weights that `_weigh` left."""
+    particles, cumulative, marks = scratch.shape[1], scratch[_CUMULATIVE], scratch[_MARKS]
+    children, sources, targets = family[0], family[1], family[2]
     # Running sums of exponentials are sorted uniforms, so one pass finds every parent.
-    marks, reach = np.empty(particles), rng.standard_exponential()
-    for particle in range(pinned, particles):
-        marks[particle] = reach
+    total, reach = 0.0, 0.0
+    for p in range(particles):
+        total, reach = total + cumulative[p], reach + rng.standard_exponential()
+        cumulative[p], marks[p], children[p], scratch[_LOG_WEIGHT, p] = total, reach, 0, 0.0
+    if not pinned:
         reach += rng.standard_exponential()
-    children, parent = np.zeros(particles, np.int64), 0
-    children[0] = pinned
-    for particle in range(pinned, particles):
-        while parent < particles - 1 and cumulative[parent] < marks[particle] * total / reach:
+    children[0], parent, scale = pinned, 0, total / reach
+    for p in range(particles - pinned):
+        while parent < particles - 1 and cumulative[parent] < marks[p] * scale:
             parent += 1
         children[parent] += 1
 
     # Survivors stay where they are; only the extra children are copied, over the childless.
-    sources, targets, copies, vacant = np.empty_like(children), np.empty_like(children), 0, 0
+    copies = vacant = 0
     for parent in range(particles):
         for _ in range(children[parent] - 1):
             while children[vacant]:
                 vacant += 1
-            sources[copies], targets[copies], radii[vacant] = parent, vacant, radii[parent]
+            sources[copies], targets[copies] = parent, vacant
             copies, vacant = copies + 1, vacant + 1
-    for row in cloud.reshape(-1, particles):
+    for index in range(4, 6 * k):
+        row = cloud[index // 6, index % 6] if index >= 6 else scratch[_RADIUS + index - 4]
         for copy in range(copies):
-            row[targets[copy]] = row[sources[copy]]
-    log_weights[:] = 0.0
-    return float(peak + np.log(total / particles))
+            row[np.uint64(targets[copy])] = row[np.uint64(sources[copy])]

@@ -7,25 +7,23 @@ A run that starts from the sent block errs the other way. docs/estimators.md has
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-import scipy.fft
 
-from txsim._base.arrays import Complexes, Floats
+from txsim._base.arrays import Floats
 from txsim._base.checks import check_number
 from txsim.channel.ideal_filter import lowpass
 from txsim.encoders import Encoder
-from txsim.encoders.szego import alphas_from_spectrum
 from txsim.errors import InputError
-from txsim.receiver import _annealing, _particle_filter
+from txsim.receiver._annealing import precision_schedule
+from txsim.receiver._cyclic import CyclicEvidence, particle_count
+from txsim.receiver._isolated import IsolatedEvidence
 from txsim.receiver.channel_model import ChannelModel, gaussian_log_density, to_frequencies
 
 MAX_CYCLIC_LENGTH, MAX_ISOLATED_LENGTH = 1023, 128
 MIN_EFFORT, MAX_EFFORT = 0.01, 100.0
-_PARTICLES = 256  # for blocks of up to _SHORT_BLOCK samples; twice that for longer ones
-_SHORT_BLOCK = 127
 _RETRY_SHARES = (0.9, 0.09, 0.01)
-_RETRY_COST_NATS = 1e-3  # per sample: what the chance of a retry adds to the upper end
 
 
 def why_no_bracket(encoder: Encoder) -> str | None:
@@ -40,6 +38,15 @@ def why_no_bracket(encoder: Encoder) -> str | None:
     return None
 
 
+def rough_seconds(encoder: Encoder, snr_db: float, effort: float) -> float:
+    """For both ends of one block, on one core. Importance sampling, where it serves, takes less."""
+    length = encoder.block_length
+    if encoder.cyclic:
+        return particle_count(length, effort) * length * (4e-8 + 6e-10 * length)
+    stages = len(precision_schedule(10 ** (-min(snr_db, 60) / 10), 1.0)) * effort
+    return stages * 6 * length**2 * 3e-9
+
+
 @dataclass(frozen=True, eq=False)
 class Bracket:
     """Per-block terms, in bits per sample, whose means bound the mutual information.
@@ -47,7 +54,7 @@ class Bracket:
     Args:
         encoder: the scheme that was sent.
         model: the channel, which must have been fitted on other blocks.
-        effort: scales the particles or the annealing steps; twice gives about half the width.
+        effort: scales the work; twice gives about half the width.
     """
 
     encoder: Encoder
@@ -58,6 +65,7 @@ class Bracket:
         check_number("effort", self.effort, MIN_EFFORT, MAX_EFFORT)
         if reason := why_no_bracket(self.encoder):
             raise InputError(f"{reason}: use the quick estimator")
+        _ = self._method  # planned now, and not by several threads at once
 
     def __call__(
         self,
@@ -71,89 +79,39 @@ class Bracket:
         The lower end is valid on any channel. The upper end needs ln p(noise) of each block's
         thermal noise, which only a simulation knows; without that it is None.
         """
-        equalised = self.model.equalise(received)
-        sent = lowpass(self.encoder.waveform(times))
-        if self.encoder.cyclic:
-            means, alphas = alphas_from_spectrum(cyclic_spectrum(sent), 1 - 1e-12)
-            from_sent = self._filter(equalised, np.column_stack([means, alphas]), rng)
-        else:
-            from_sent = self._anneal(times, equalised - sent, True, rng)
-        lower = self._in_bits(self._log_likelihood(equalised - sent) - from_sent)
+        equalised, sent = self.model.equalise(received), lowpass(self.encoder.waveform(times))
+        from_sent, blind = self._method.first_runs(times, sent, equalised, rng)
+        model = self._method.likelihood
+        errors, length = to_frequencies(equalised - sent), self.encoder.block_length
+        likelihood = gaussian_log_density(errors, model.noise_variances, length)
+        lower = self._in_bits(likelihood - from_sent - model.log_peak_likelihood)
         if noise_log_density is None:
             return lower, None
-        if self.encoder.cyclic:
-            blind = self._filter(equalised, np.empty((len(times), 0), np.complex128), rng)
-        else:
-            blind = self._anneal_blind(equalised, from_sent, rng)
+        blind = self._with_retries(equalised, blind, from_sent, rng) + model.log_peak_likelihood
         return lower, self._in_bits(noise_log_density + self.model.log_gain - blind)
 
-    def _anneal_blind(
-        self, equalised: Floats, from_sent: Floats, rng: np.random.Generator
+    @cached_property
+    def _method(self) -> IsolatedEvidence | CyclicEvidence:
+        if self.encoder.cyclic:
+            return CyclicEvidence(self.model, self.effort)
+        return IsolatedEvidence.planned(self.encoder, self.model, self.effort)
+
+    def _with_retries(
+        self, equalised: Floats, first: Floats | None, from_sent: Floats, rng: np.random.Generator
     ) -> Floats:
-        """A weighted sum of forward runs, of which the later, slower ones follow only a poor one.
+        """A weighted sum of blind runs, of which the later, slower ones follow only a poor one.
 
         The weights add to 1, and a run left out only lowers the sum, so the bound holds whatever
-        decides on a retry. This rescues the odd run that freezes with a pulse in the wrong place.
+        decides on a retry. This rescues the odd run that goes astray.
         """
-        spare = _RETRY_COST_NATS * self.encoder.block_length
-        evidence, rows = np.full(len(equalised), -np.inf), np.arange(len(equalised))
-        for attempt, weight in enumerate([1 - spare, *(spare * s for s in _RETRY_SHARES)]):
-            start = self.encoder.encode(rng.random(equalised[rows].shape))
-            residuals = equalised[rows] - lowpass(self.encoder.waveform(start))
-            run = self._anneal(start, residuals, False, rng, 1 + attempt) + math.log(weight)
-            evidence[rows] = np.logaddexp(evidence[rows], run)
-            rows = np.flatnonzero(evidence < from_sent + math.log(spare) - 2)
+        spare = min(self._method.retry_cost_nats * self.encoder.block_length, 0.2)
+        evidence = self._method.blind(equalised, 0, rng) if first is None else first
+        evidence = evidence + math.log(1 - spare)
+        for attempt, share in enumerate(_RETRY_SHARES, 1):
+            if len(rows := np.flatnonzero(evidence < from_sent + math.log(spare) - 2)):
+                run = self._method.blind(equalised[rows], attempt, rng) + math.log(spare * share)
+                evidence[rows] = np.logaddexp(evidence[rows], run)
         return evidence
 
     def _in_bits(self, nats_per_block: Floats) -> Floats:
         return nats_per_block / (self.encoder.block_length * math.log(2))
-
-    def _log_likelihood(self, errors: Floats) -> Floats:
-        variances = self.model.noise_variances
-        if not self.encoder.cyclic:  # annealing assumes white noise
-            variances = np.full_like(variances, self.model.mean_noise_variance)
-        return gaussian_log_density(to_frequencies(errors), variances, self.encoder.block_length)
-
-    @property
-    def _log_peak_likelihood(self) -> float:
-        return float(self._log_likelihood(np.zeros((1, self.encoder.block_length)))[0])
-
-    def _filter(self, equalised: Floats, pinned: Complexes, rng: np.random.Generator) -> Floats:
-        variances = self.model.noise_variances / self.encoder.block_length
-        usual = _PARTICLES * (1 if self.encoder.block_length <= _SHORT_BLOCK else 2)
-        particles = max(2, round(usual * self.effort))
-        evidence = [
-            _particle_filter.log_evidence(observed, variances, sent, particles, rng)
-            for observed, sent in zip(cyclic_spectrum(equalised), pinned, strict=True)
-        ]
-        return np.asarray(np.array(evidence) + self._log_peak_likelihood)
-
-    def _anneal(
-        self,
-        times: Floats,
-        residuals: Floats,
-        reverse: bool,
-        rng: np.random.Generator,
-        slowdown: int = 1,
-    ) -> Floats:
-        encoder, density = self.encoder, self.encoder.local_density()
-        assert density is not None
-        setting = (
-            _annealing.precision_schedule(self.model.mean_noise_variance, self.effort * slowdown),
-            reverse,
-            not encoder.invertible,
-            float(encoder.window),
-            _annealing.step_table(encoder.block_length, math.ceil(encoder.window) + 1),
-            _annealing.as_pointer(density.terms),
-            np.ascontiguousarray(density.parameters, dtype=np.float64),
-            rng,
-            np.empty((encoder.block_length + 7, encoder.block_length)),
-        )
-        chains = zip(np.abs(times), encoder.data_steps(times), residuals, strict=True)
-        evidence = [_annealing.log_evidence(c, steps, r, *setting) for c, steps, r in chains]
-        return np.asarray(np.array(evidence) + self._log_peak_likelihood)
-
-
-def cyclic_spectrum(samples: Floats) -> Complexes:
-    """Fourier coefficients x_0..x_n of periodic blocks sampled at t = 1..N."""
-    return np.asarray(scipy.fft.rfft(np.roll(samples, 1, axis=1), norm="forward"))

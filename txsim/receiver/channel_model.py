@@ -92,6 +92,28 @@ class ChannelModel:
         """ln|det| of the fitted linear map, in nats per block."""
         return float(frequency_dimensions(self.block_length) @ np.log(np.abs(self.gains)))
 
+    @property
+    def log_peak_likelihood(self) -> float:
+        """ln of the noise's density at zero, in nats per block."""
+        dimensions = frequency_dimensions(self.block_length)
+        return float(-dimensions @ np.log(2 * np.pi * self.noise_variances) / 2)
+
+    def fit_stderr(self, blocks: int, with_prior: bool) -> float:
+        """How much a rate scatters, in bits per sample, from fitting this model on so many blocks.
+
+        Each parameter loses half a χ² nats. The signal's count only for an estimator that takes its
+        prior from them, and only as far as the noise leaves the signal in doubt.
+        """
+        length, doubt = self.block_length, 1 / (1 + self.signal_variances / self.noise_variances)
+        count = 1.0 + (length if np.ptp(self.gains) else 1)
+        count += (
+            len(self.gains)
+            if np.ptp(self.noise_variances * abs(self.gains) ** 2) > 1e-9 * self.mean_noise_variance
+            else 1
+        )
+        count += with_prior * float(frequency_dimensions(length) @ doubt**2 + (doubt**4).sum())
+        return math.sqrt(count / 2) / (blocks * length * math.log(2))
+
     def equalise(self, received: Floats) -> Floats:
         """Undo the offset and the gains, which leaves the sent samples plus noise."""
         spectrum = to_frequencies(received - self.offset) / self.gains
@@ -105,6 +127,11 @@ def to_frequencies(samples: Floats) -> Complexes:
 
 def to_samples(spectrum: Complexes, length: int) -> Floats:
     return np.asarray(scipy.fft.irfft(spectrum, length, norm="ortho"))
+
+
+def cyclic_spectrum(samples: Floats) -> Complexes:
+    """Fourier coefficients x_0..x_n of periodic blocks sampled at t = 1..N."""
+    return np.asarray(scipy.fft.rfft(np.roll(samples, 1, axis=1), norm="forward"))
 
 
 def frequency_dimensions(length: int) -> Floats:

@@ -10,7 +10,7 @@ from txsim.encoders import Encoder
 from txsim.encoders.circle_roots import edges_from_alphas
 from txsim.encoders.szego import alphas_from_spectrum
 from txsim.errors import InputError
-from txsim.receiver.bracket import cyclic_spectrum
+from txsim.receiver.channel_model import cyclic_spectrum
 
 _NEWTON_STEPS = 6
 _SHORTEST_STRIDE = 0.9999  # a stride that must leave more of the way has met the surface

@@ -1,0 +1,132 @@
+"""Estimates of p(y) for isolated blocks, by whichever method gets there sooner."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import ClassVar
+
+import numpy as np
+
+from txsim._base.arrays import Floats
+from txsim.channel.ideal_filter import lowpass
+from txsim.encoders import Encoder
+from txsim.randomness import Stream, uniform_blocks
+from txsim.receiver import _annealing
+from txsim.receiver._importance import ImportanceSampler
+from txsim.receiver._inversion import MAX_LENGTH
+from txsim.receiver._step_table import step_table
+from txsim.receiver.channel_model import ChannelModel, to_frequencies, to_samples
+
+_PILOT_BLOCKS, _PILOT_DRAWS = 64, 96
+_FEWEST_DRAWS, _WORST_LOSS_NATS = 96, 4.0
+_WIDTH_NATS = 0.007  # per sample: what the draws aim at
+_SHORTEST = 8  # shorter blocks anneal quickly, to a narrower bracket
+_STAGE_COST = 18  # an annealing stage both ways, in Newton steps
+
+
+@dataclass(frozen=True, eq=False)
+class IsolatedEvidence:
+    """Its estimates of ln p(y) leave out the peak of `likelihood`. With 0 `draws` it anneals."""
+
+    encoder: Encoder
+    likelihood: ChannelModel
+    effort: float
+    draws: int
+
+    retry_cost_nats: ClassVar[float] = 1e-3  # per sample: what retries add to the upper end
+
+    @classmethod
+    def planned(cls, encoder: Encoder, model: ChannelModel, effort: float) -> "IsolatedEvidence":
+        usable = encoder.invertible and _SHORTEST <= encoder.block_length <= MAX_LENGTH
+        draws = _draws_needed(encoder, model, effort) if usable else 0
+        if not draws:  # annealing takes the noise as white
+            white = np.full_like(model.noise_variances, model.mean_noise_variance)
+            model = replace(model, noise_variances=white)
+        return cls(encoder, model, effort, draws)
+
+    def first_runs(
+        self, times: Floats, sent: Floats, equalised: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Floats | None]:
+        """The estimate from the sent block, and a blind one if that comes with it."""
+        if not self.draws:
+            return self._anneal(times, equalised - sent, True, rng), None
+        found = self._sampler(equalised, self.draws, rng, times, sent)
+        return found.from_sent - self._log_peak, found.blind - self._log_peak
+
+    def blind(self, equalised: Floats, attempt: int, rng: np.random.Generator) -> Floats:
+        """Later attempts work harder."""
+        if self.draws and attempt < 3:
+            return self._sampler(equalised, self.draws * 6**attempt, rng).blind - self._log_peak
+        start = self.encoder.encode(rng.random(equalised.shape))
+        residuals = equalised - lowpass(self.encoder.waveform(start))
+        if not self.draws:
+            return self._anneal(start, residuals, False, rng, 1 + attempt)
+        # The last resort. Noise that is nowhere more likely than the model's keeps the bound.
+        least = np.full_like(self.likelihood.noise_variances, self.likelihood.noise_variances.min())
+        annealer = replace(self, likelihood=replace(self.likelihood, noise_variances=least))
+        return annealer._anneal(start, residuals, False, rng)
+
+    @cached_property
+    def _sampler(self) -> ImportanceSampler:
+        return ImportanceSampler(self.encoder, self.likelihood)
+
+    @property
+    def _log_peak(self) -> float:
+        return self.likelihood.log_peak_likelihood
+
+    def _anneal(
+        self,
+        times: Floats,
+        residuals: Floats,
+        reverse: bool,
+        rng: np.random.Generator,
+        slowdown: int = 1,
+    ) -> Floats:
+        encoder, density = self.encoder, self.encoder.local_density()
+        assert density is not None
+        setting = (
+            _annealing.precision_schedule(
+                self.likelihood.mean_noise_variance, self.effort * slowdown
+            ),
+            reverse,
+            not encoder.invertible,
+            float(encoder.window),
+            step_table(encoder.block_length, math.ceil(encoder.window) + 1),
+            _annealing.as_pointer(density.terms),
+            np.ascontiguousarray(density.parameters, dtype=np.float64),
+            rng,
+            np.empty((encoder.block_length + 7, encoder.block_length)),
+        )
+        chains = zip(np.abs(times), encoder.data_steps(times), residuals, strict=True)
+        return np.array([_annealing.log_evidence(c, steps, r, *setting) for c, steps, r in chains])
+
+
+def _draws_needed(encoder: Encoder, model: ChannelModel, effort: float) -> int:
+    """For importance sampling, as a pilot run on the model suggests; 0 if annealing is sooner."""
+    rng, length, (times, sent) = (
+        np.random.default_rng(0),
+        encoder.block_length,
+        _pilot_blocks(encoder),
+    )
+    white = to_frequencies(rng.standard_normal(sent.shape))
+    noise = to_samples(white * np.sqrt(model.noise_variances), length)
+    pilot = ImportanceSampler(encoder, model)(sent + noise, _PILOT_DRAWS, rng, times, sent)
+    stages = len(_annealing.precision_schedule(model.mean_noise_variance, effort))
+    affordable = _STAGE_COST * stages * len(sent) * _PILOT_DRAWS / pilot.newton_steps
+    draws, wanted_nats = max(_FEWEST_DRAWS * effort, 2.0), _WIDTH_NATS * length / effort
+    while draws < affordable:
+        # A block loses ln(1 + its weight's share of the draws') at each end of the bracket.
+        losses = np.minimum(np.logaddexp(0, pilot.surprise - math.log(draws)), _WORST_LOSS_NATS)
+        usual = np.sort(losses)[: len(losses) - len(losses) // 32]  # annealing has its outliers too
+        if 2 * usual.mean() < min(wanted_nats, _WORST_LOSS_NATS / 2):
+            return math.ceil(draws)
+        draws *= 1.2
+    return 0
+
+
+@lru_cache(maxsize=4)
+def _pilot_blocks(encoder: Encoder) -> tuple[Floats, Floats]:
+    length = encoder.block_length
+    count = min(_PILOT_BLOCKS, max(2048 // length, 8))
+    times = encoder.encode(uniform_blocks(0, count, length, stream=Stream.PRIOR))
+    return times, lowpass(encoder.waveform(times))
