@@ -30,6 +30,7 @@ class Stream(IntEnum):
     CODE = 9
     SCRAMBLER = 10
     TUNING = 11
+    CONTROL = 12
 
 
 def uniform_blocks(

@@ -159,8 +159,8 @@ def test_threads_do_not_change_the_result(scheme):
 
 
 def test_a_point_stops_at_its_target_standard_error():
-    point = ideal_link(block_length=15, target_stderr=0.02).measure(10)
-    assert 0.015 < point.mi_stderr <= 0.02
+    point = ideal_link(block_length=15, target_stderr=0.002).measure(10)
+    assert 0.0015 < point.mi_stderr <= 0.002
 
 
 @pytest.mark.parametrize("scheme", [name for name, kind in SCHEMES.items() if kind.invertible])

@@ -2,8 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from txsim._base.arrays import Floats
+
+
+class Estimate(NamedTuple):
+    mean: float
+    stderr: float
 
 
 @dataclass

@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from txsim._base.files import prepare_file
+from txsim.cli._progress import Pace
 from txsim.errors import InputError
 
 _LOG_SECONDS = 5.0
@@ -71,24 +72,37 @@ def warn_of_missed_targets(errors_and_targets: Iterable[tuple[float, float | Non
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[str, float], None]]:
-    """Yield `show(label, fraction done)`. Off a terminal, each new label is one plain line."""
-    console = Console(stderr=True)
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
+def progress_bar(
+    announce: bool = True, rough_seconds: float = 0.0
+) -> Iterator[Callable[[str, float], None]]:
+    """Yield `show(label, fraction done)`, which adds the time left: at first `rough_seconds`.
+
+    Off a terminal there is a plain line every few seconds, and one for each label if `announce`.
+    """
+    console, pace = Console(stderr=True), Pace(rough_seconds)
+    texts = (
+        TextColumn(f"{{task.{name}}}", markup=False) for name in ("description", "fields[left]")
+    )
     with Progress(
-        *columns,
+        next(texts),
+        BarColumn(),
+        TaskProgressColumn(),
         TimeElapsedColumn(),
+        next(texts),
         console=console,
         transient=True,
         redirect_stdout=False,
         disable=not console.is_terminal,
     ) as progress:
-        task = progress.add_task("", total=1.0)
+        task, due = progress.add_task("", total=1.0, left=""), time.monotonic() + _LOG_SECONDS
 
         def show(label: str, fraction: float) -> None:
-            if not console.is_terminal and label != progress.tasks[0].description:
-                note(label)
-            progress.update(task, description=label, completed=fraction)
+            nonlocal due
+            left, is_new = pace.text(fraction), label != progress.tasks[0].description
+            if not console.is_terminal and ((announce and is_new) or time.monotonic() > due):
+                note(f"{label}: {left}" if left else label)
+                due = time.monotonic() + max(_LOG_SECONDS, pace.elapsed_seconds / 10)
+            progress.update(task, description=label, completed=fraction, left=left)
 
         yield show
 

@@ -1,4 +1,4 @@
-"""How far a transmission has come, in words."""
+"""How far a transmission or a computation has come, in words."""
 
 import time
 from typing import TYPE_CHECKING
@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from txsim.transports import Sink
 
 _LONG_SECONDS = 5.0  # of signal: a shorter transmission is not announced
+_TELLING_SECONDS, _WORTH_A_GUESS_SECONDS = 0.5, 120.0
 
 
 def plan_text(transmitter: "Transmitter", sink: "Sink") -> str | None:
@@ -39,6 +40,31 @@ class Countdown:
             return text
         pace_seconds = (time.monotonic() - self._first[1]) / (frames - self._first[0])
         return f"{text}, {duration_text(pace_seconds * max(total - frames, 0))} left"
+
+
+class Pace:
+    """The time left of a task, at the pace since it first moved, which leaves out the start-up."""
+
+    def __init__(self, rough_seconds: float = 0.0) -> None:
+        self._rough_seconds, self._began = rough_seconds, time.monotonic()
+        self._first: tuple[float, float] | None = None
+        self._last = 0.0
+
+    @property
+    def elapsed_seconds(self) -> float:
+        return time.monotonic() - self._began
+
+    def text(self, fraction: float) -> str:
+        if fraction < self._last:  # another task has begun
+            self._first = None
+        self._last, now = fraction, time.monotonic()
+        if self._first is None and fraction > 0:
+            self._first = (fraction, now)
+        if self._first and fraction > self._first[0] and now > self._first[1] + _TELLING_SECONDS:
+            seconds = (now - self._first[1]) / (fraction - self._first[0]) * (1 - fraction)
+            return f"{duration_text(seconds)} left"
+        slow = self._rough_seconds > _WORTH_A_GUESS_SECONDS
+        return f"perhaps {duration_text(self._rough_seconds)} in all" if slow else ""
 
 
 def duration_text(seconds: float) -> str:

@@ -1,4 +1,5 @@
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import click
@@ -6,7 +7,7 @@ import click
 from txsim._base.parameters import read_parameters
 from txsim.cli._advice import advise_on, warn_if_given
 from txsim.cli._options import link_options, link_parameters, threads_option
-from txsim.cli._output import json_option, print_json
+from txsim.cli._output import json_option, print_json, progress_bar
 
 
 @click.command("bound")
@@ -27,7 +28,9 @@ def command(threads: int | None, as_json: bool, **options: Any) -> None:
     values = read_parameters(parameters)
     kind = SCHEMES.get(values.get("scheme", "cyclic"))
     length = values.get("block_length", kind.default_block_length if kind else 1)
-    entropy = kind.entropy_at(length) if kind else None
+    with progress_bar(announce=False) as show:
+        show("Computing gamma", 0.0)
+        entropy = kind.entropy_at(length) if kind else None
     config = LinkConfig.from_mapping(parameters | ({} if entropy is None else {"block_length": 1}))
     encoder = config.make_encoder()
     if entropy is not None:
@@ -35,7 +38,9 @@ def command(threads: int | None, as_json: bool, **options: Any) -> None:
     else:
         # A config's `blocks` is sized for a run, and would be far too few here.
         blocks = None if options["blocks"] is None else config.blocks
-        factor = theory.power_factor(encoder, blocks=blocks, seed=config.seed, threads=threads)
+        with progress_bar(announce=False) as show:
+            settings: Any = {"blocks": blocks, "seed": config.seed, "threads": threads}
+            factor = theory.power_factor(encoder, progress=partial(show, "Sampling"), **settings)
     advise_on([config], options)
     warn_if_given(
         {} if factor.blocks else dict.fromkeys(("blocks", "seed"), "where gamma is exact")

@@ -14,9 +14,12 @@ from txsim.cli._output import (
     report,
     warn_of_missed_targets,
 )
+from txsim.cli._progress import duration_text
 
 if TYPE_CHECKING:
     from txsim.results import LinkResult
+
+_LONG_SECONDS = 1200
 
 
 @click.command("run")
@@ -36,7 +39,7 @@ def command(
     """
     from txsim._base.files import write_json
     from txsim.config import LinkConfig
-    from txsim.link import Link
+    from txsim.link.link import TRAINING, Link
     from txsim.report.files import results_mapping
 
     parameters = run_parameters(options)
@@ -45,12 +48,30 @@ def command(
     paths = [out / "run.json"] + ([] if no_figure else [out / "run.png"])
     claim_outputs(paths, no_clobber)
 
+    seconds, total = (
+        sum(link.rough_seconds() for link in links),
+        sum(len(link.config.snr_db) for link in links),
+    )
+    if seconds > _LONG_SECONDS:
+        note(
+            f"txsim: warning: this may take about {duration_text(seconds)}. Less --effort, fewer "
+            "--blocks or SNRs, or --estimator quick would be sooner; Ctrl-C keeps finished points."
+        )
     results: list[LinkResult] = []
     try:
-        with progress_bar() as show:
+        with progress_bar(rough_seconds=seconds) as show:
             for index, link in enumerate(links):
                 name = f"{link.config.scheme}: " * (len(links) > 1)
-                for result in link.run(lambda label, done: show(name + label, done)):  # noqa: B023
+
+                def tell(label: str, fraction: float, name: str = name) -> None:
+                    # The first training has a bar of its own; after it, one bar serves all points.
+                    done = sum(len(result.points) for result in results)
+                    if label != TRAINING:
+                        show(name + label, (done + fraction) / total)
+                    else:
+                        show(name + label, done / total if done else fraction)
+
+                for result in link.run(tell):
                     write_json(paths[0], results_mapping([*results[:index], result], len(links)))
                     results[index:] = [result]
     finally:

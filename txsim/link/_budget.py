@@ -3,16 +3,17 @@
 The sizes follow from the parts, never from the threads: the random streams follow the batches.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from txsim._base.statistics import RunningMean
+from txsim._base.controls import FEWEST_ROWS
 from txsim.config import LinkConfig
 from txsim.link.parts import Signalling
 from txsim.link.signalling import SigmaDelta, encoder_of
 
 _MIN_BLOCKS = 32  # fewer give no trustworthy standard error
 _TRAINING_BLOCKS, _TRAINING_SAMPLES = 256, 1 << 16
-_SAMPLES_PER_BATCH = 1 << 14
+_SAMPLES_PER_BATCH = 1 << 15
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class Budget:
     blocks: int
     batch: int
     target_stderr: float | None
+    bracketed: bool
+    unscored: int  # for each scored block, so many more tell the mean of its luck
 
     @classmethod
     def of(cls, config: LinkConfig, signalling: Signalling, bracketed: bool) -> "Budget":
@@ -33,18 +36,21 @@ class Budget:
         # Sigma-delta has an edge for each tick, not each sample.
         ticks = signalling.modulator.oversampling if isinstance(signalling, SigmaDelta) else 1
         batch = sending = max(1, affordable(_SAMPLES_PER_BATCH) // ticks)
-        blocks = affordable(1 << 18)
+        blocks, unscored = affordable(1 << 18), 0
         if encoder and bracketed:
             filtered = encoder.evidence == "particles"
-            blocks = (1 << 15 if filtered else 1 << 12) // length
+            blocks = (5 << 12 if filtered else 1 << 12) // length
             batch = max(1, (1024 if filtered else 128) // length)
+            unscored = max(encoder.affordable(12 if filtered else 64), 2)
         blocks = max(_MIN_BLOCKS, blocks) * (1 if config.target_stderr is None else 1000)
         training = max(_TRAINING_BLOCKS, affordable(_TRAINING_SAMPLES, 16))
-        return cls(training, sending, config.blocks or blocks, batch, config.target_stderr)
+        blocks = config.blocks or blocks
+        unscored *= blocks >= FEWEST_ROWS
+        return cls(training, sending, blocks, batch, config.target_stderr, bracketed, unscored)
 
-    def fraction_done(self, lower: RunningMean) -> float:
-        fraction = lower.count / self.blocks
+    def fraction_done(self, count: int, stderr: Callable[[], float]) -> float:
+        fraction = count / self.blocks
         if (target := self.target_stderr) is None:
             return fraction
-        accuracy = (target / max(lower.stderr, target)) ** 2
-        return max(fraction, min(accuracy, lower.count / _MIN_BLOCKS))
+        accuracy = (target / max(stderr(), target)) ** 2
+        return max(fraction, min(accuracy, count / _MIN_BLOCKS))

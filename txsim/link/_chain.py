@@ -7,7 +7,7 @@ import numpy as np
 
 from txsim._base.arrays import Floats
 from txsim.channel import Received, lowpass
-from txsim.channel.ideal_filter import FrequencyResponse
+from txsim.channel.ideal_filter import ROUGH, FrequencyResponse
 from txsim.errors import InputError
 from txsim.frontend import FrontEnd, FrontEndOutput
 from txsim.link.parts import Amplifier, Blocks, Channel, Rates, Scorer, Sent, Signalling
@@ -51,7 +51,7 @@ class Chain:
             driven = FrontEndOutput(driven, edges, np.maximum(waveform.edge_counts - edges, 0.0))
         if not isinstance(driven, FrontEndOutput):
             raise InputError(f"the front end returned {type(driven).__name__}: return a Waveform")
-        filtered = lowpass(driven.waveform, self.response)
+        filtered = lowpass(driven.waveform, self.response, tolerance=ROUGH)
         return Transmitted(sent, driven, _checked("the front end", filtered, uniforms.shape))
 
     def receive(self, sent: Sent, filtered: Floats, snr_db: float, *position: int) -> Blocks:

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from txsim._base.arrays import Floats
-from txsim._base.statistics import RunningMean
+from txsim._base.statistics import Estimate, RunningMean
 from txsim.channel import lowpass
-from txsim.channel.ideal_filter import FrequencyResponse
+from txsim.channel.ideal_filter import ROUGH, FrequencyResponse
 from txsim.frontend import EnergyModel, FrontEndOutput
 from txsim.frontend.energy import mean_square
 from txsim.waveform import Waveform
@@ -45,7 +45,7 @@ class HardwareFigures:
         self._means = {name: RunningMean.of(values) for name, values in terms.items()}
         self._joules_per_sample = RunningMean.of(supply / (2 * energy.bandwidth_hz))
 
-    def fields(self, rate: RunningMean | None) -> dict[str, float | None]:
+    def fields(self, rate: Estimate | None) -> dict[str, float | None]:
         """The hardware fields of a `RatePoint`. Without a `rate` there is no energy per bit."""
         per_bit = stderr = None
         if rate is not None:
@@ -63,5 +63,5 @@ class HardwareFigures:
 def _in_band_power(waveform: Waveform, response: FrequencyResponse | None) -> Floats:
     margin = 0 if waveform.cyclic else _RINGING
     widened = replace(waveform, block_length=waveform.block_length + 2 * margin)
-    samples = lowpass(widened, response, delay=margin)
+    samples = lowpass(widened, response, delay=margin, tolerance=ROUGH)
     return np.asarray((samples**2).sum(axis=1) / waveform.block_length)

@@ -1,6 +1,6 @@
 """Known blocks, sent once without noise. Each SNR adds its own and fits the receiver."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -21,6 +21,7 @@ from txsim.waveform import Waveform
 
 # Of many candidates, a few blocks pick the finalists, and the whole training the best of those.
 _HEAT_SAMPLES, _FINALISTS = 2048, 2
+_KEPT_SAMPLES = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -47,18 +48,34 @@ class Trainer:
         self._chains, self._budget, self._energy, self._threads = chains, budget, energy, threads
         self._trial_blocks = lru_cache(maxsize=None)(self._make_trial_blocks)
         self._tuned = lru_cache(maxsize=4)(self._tune)
-        self._sent = lru_cache(maxsize=2 * len(chains) + 2)(self._send)
+        self._kept = lru_cache(maxsize=128)(_unscored)
+        self._trainings: dict[tuple[Chain, int], Training] = {}
 
-    def best_at(self, snr_db: float) -> Training:
-        places = range(len(self._chains))
+    def best_at(self, snr_db: float, progress: Callable[[float], None] | None = None) -> Training:
+        """`progress` hears what fraction of the blocks to be sent is done, if any are."""
+        places, whole = range(len(self._chains)), self._budget.training_blocks
         chains = list(map_in_order(lambda place: self.tuned(place, snr_db), places, self._threads))
-        if len(chains) > _FINALISTS:
-            blocks = max(8, _HEAT_SAMPLES // chains[0].signalling.block_length)
-            chains.sort(key=lambda chain: -self._sent(chain, blocks).quick_rate(snr_db))
-        finalists = [self._sent(c, self._budget.training_blocks) for c in chains[:_FINALISTS]]
+        heat = max(8, _HEAT_SAMPLES // chains[0].signalling.block_length)
+        heat *= len(chains) > _FINALISTS
+        total, done = len(chains) * heat + min(len(chains), _FINALISTS) * whole, 0
+
+        def count(blocks: int) -> None:
+            nonlocal done
+            done += blocks
+            if progress:
+                progress(min(done / total, 1.0))
+
+        if heat:
+            chains.sort(key=lambda chain: -self._sent(chain, heat, count).quick_rate(snr_db))
+        finalists = [self._sent(chain, whole, count) for chain in chains[:_FINALISTS]]
         if len(finalists) == 1:
             return finalists[0]
         return max(finalists, key=lambda training: training.quick_rate(snr_db))
+
+    def unscored(self, chain: Chain, first: int, count: int) -> tuple[Sent, Floats]:
+        """Blocks of a stream of their own, as sent and as filtered. The first serve every SNR."""
+        kept = (first + count) * chain.signalling.block_length <= _KEPT_SAMPLES
+        return (self._kept if kept else _unscored)(chain, first, count)
 
     def tuned(self, place: int, snr_db: float) -> Chain:
         front_end = (chain := self._chains[place]).front_end
@@ -77,16 +94,32 @@ class Trainer:
         uniforms = uniform_blocks(0, blocks, signalling.block_length, stream=Stream.TUNING)
         return signalling.send(uniforms)[1]
 
-    def _send(self, chain: Chain, blocks: int) -> Training:
-        encoder, batch = encoder_of(chain.signalling), self._budget.training_batch
+    def _sent(self, chain: Chain, blocks: int, count: Callable[[int], None]) -> Training:
+        """The latest are kept, since they serve the next SNR unless its tuning differs."""
+        training = self._trainings.pop((chain, blocks), None) or self._send(chain, blocks, count)
+        self._trainings[chain, blocks] = training
+        if len(self._trainings) > 2 * len(self._chains):
+            del self._trainings[next(iter(self._trainings))]
+        return training
+
+    def _send(self, chain: Chain, blocks: int, count: Callable[[int], None]) -> Training:
+        encoder, batch = encoder_of(chain.signalling), min(self._budget.training_batch, blocks)
         window = encoder.window if encoder else chain.signalling.block_length
 
         def send(first: int) -> tuple[Floats, Floats, Floats, dict[str, Floats]]:
             sent, driven, filtered = chain.transmit(Stream.TRAINING, first, batch)
             return *sent, filtered, hardware_terms(driven, chain.response, self._energy, window)
 
-        batches = map_in_order(send, range(0, blocks, batch), self._threads)
+        batches = []
+        for result in map_in_order(send, range(0, blocks, batch), self._threads):
+            batches.append(result)
+            count(batch)
         *arrays, terms = zip(*batches, strict=True)
         message, reference, filtered = (np.concatenate(parts) for parts in arrays)
         hardware = HardwareFigures(self._energy, terms)
         return Training(chain, Sent(message, reference), filtered, hardware)
+
+
+def _unscored(chain: Chain, first: int, count: int) -> tuple[Sent, Floats]:
+    sent, _, filtered = chain.transmit(Stream.CONTROL, first, count)
+    return sent, filtered

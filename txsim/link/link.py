@@ -4,18 +4,20 @@ import inspect
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from txsim._base.arrays import Floats
 from txsim._base.parallel import map_in_order, serial_blas, thread_count
-from txsim.channel import awgn
+from txsim.channel import AwgnChannel, awgn
 from txsim.config import LinkConfig, part_name
 from txsim.encoders import Encoder
 from txsim.errors import InputError
 from txsim.frontend import FrontEnd
 from txsim.link._budget import Budget
 from txsim.link._chain import Chain, score
+from txsim.link._duration import point_seconds
+from txsim.link._luck import Luck, LuckMeter
 from txsim.link._reporting import PointTally
 from txsim.link._training import Trainer
 from txsim.link.estimators import estimator_named, is_slow
@@ -29,6 +31,8 @@ from txsim.waveform import Waveform
 
 # Called with what is being done, and the fraction of it that is finished.
 Progress = Callable[[str, float], None]
+
+TRAINING = "Training the receiver (the first run also compiles)"
 
 _ARGUMENTS = {
     "front_end": ("waveform", "rng"),
@@ -111,6 +115,13 @@ class Link:
         chain = self._trainer.tuned(place, self.config.snr_db[-1] if snr_db is None else snr_db)
         return chain.transmit(Stream.DATA, 0, blocks).driven.waveform
 
+    def rough_seconds(self) -> float:
+        """How long `result` may take, within a factor of a few, if its parts are txsim's own."""
+        signalling, config = self._chains[0].signalling, self.config
+        effort = getattr(self._estimator, "effort", None) if self._budget.bracketed else None
+        points = (point_seconds(config, signalling, self._budget, x, effort) for x in config.snr_db)
+        return sum(points) / min(self._threads, thread_count(None))
+
     def measure(self, snr_db: float, progress: Progress | None = None) -> RatePoint:
         """Fit the receiver on training blocks at `snr_db`, then score fresh ones.
 
@@ -118,36 +129,46 @@ class Link:
         """
         budget = self._budget
         with serial_blas():
-            training = self._trainer.best_at(snr_db)
+            training = self._trainer.best_at(
+                snr_db, partial(progress, TRAINING) if progress else None
+            )
             known, chain = training.at(snr_db), training.chain
             model, scorer = ChannelModel.fit(known.sent, known.received), self._estimator(known)
 
-        def run_batch(first: int) -> tuple[Rates, Floats]:
-            sent, _, filtered = chain.transmit(
-                Stream.DATA, first, min(budget.batch, budget.blocks - first)
-            )
+        white = chain.channel is awgn
+        meter = LuckMeter(model, AwgnChannel(snr_db).noise_variance if white else None)
+
+        def run_batch(first: int) -> tuple[Rates, Floats, Luck, Luck | None]:
+            count = min(budget.batch, budget.blocks - first)
+            sent, _, filtered = chain.transmit(Stream.DATA, first, count)
             blocks = chain.receive(sent, filtered, snr_db, Stream.DATA, first)
             rates = score(scorer, blocks, generator(chain.seed, Stream.ESTIMATOR, first))
-            return rates, rates.lower if rates.name == "quick" else blocks.quick_rates(model)
+            quick = rates.lower if rates.name == "quick" else blocks.quick_rates(model)
+            return rates, quick, meter(blocks, filtered, quick), usual_luck(first, count)
 
-        tally, firsts = (
-            PointTally(part_name(self._estimator)),
-            range(0, budget.blocks, budget.batch),
-        )
+        def usual_luck(first: int, count: int) -> Luck | None:
+            if not (times := budget.unscored):
+                return None
+            sent, filtered = self._trainer.unscored(chain, times * first, times * count)
+            blocks = chain.receive(sent, filtered, snr_db, Stream.CONTROL, first)
+            return meter(blocks, filtered, blocks.quick_rates(model))
+
+        tally = PointTally(part_name(self._estimator), training, model)
+        firsts = range(0, budget.blocks, budget.batch)
         with closing(map_in_order(run_batch, firsts, self._threads)) as batches:
             for batch in batches:
                 tally.add(*batch)
-                done = budget.fraction_done(tally.lower)
+                done = budget.fraction_done(tally.blocks, lambda: tally.lower.stderr)
                 if progress:
                     progress(f"SNR {snr_db:g} dB", done)
                 if done >= 1:
                     break
-        return tally.point(self.config, snr_db, training, self.power_factor)
+        return tally.point(self.config, snr_db, self.power_factor)
 
     def run(self, progress: Progress | None = None) -> Iterator[LinkResult]:
         """Measure every SNR of the config, yielding the result so far after each."""
         if progress:
-            progress("Training the receiver (the first run also compiles)", 0.0)
+            progress(TRAINING, 0.0)
         factor = self.power_factor
         result = LinkResult(
             config=self.config,

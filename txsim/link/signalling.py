@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from firmware_models import Design
 from txsim._base.arrays import Floats
 from txsim.channel import lowpass
+from txsim.channel.ideal_filter import ROUGH
 from txsim.config import LinkConfig
 from txsim.encoders import Encoder
 from txsim.errors import InputError
@@ -39,7 +40,7 @@ class Shaped:
         times = self.encoder.encode(uniforms)
         ideal = self.encoder.waveform(times)
         real = firmware_waveform(self.firmware, uniforms) if self.firmware else ideal
-        return Sent(times, lowpass(ideal)), real
+        return Sent(times, lowpass(ideal, tolerance=ROUGH)), real
 
     def quick_rates(self, model: ChannelModel, sent: Sent, received: Floats) -> Floats:
         return quick_bound(model, sent.reference, received, self.encoder.log_volume(sent.message))

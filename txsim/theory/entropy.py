@@ -1,5 +1,6 @@
 """A scheme's h(Z) and γ: exact where there is a closed form, else by Monte Carlo."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -35,7 +36,12 @@ class PowerFactor:
 
 
 def power_factor(
-    encoder: "Encoder", *, blocks: int | None = None, seed: int = 0, threads: int | None = None
+    encoder: "Encoder",
+    *,
+    blocks: int | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Callable[[float], None] | None = None,
 ) -> PowerFactor:
     """γ from h(Z) = h(C) + E ln|det S|, for any invertible scheme.
 
@@ -44,6 +50,7 @@ def power_factor(
         blocks: for the Monte Carlo mean, where there is no closed form; about 2¹⁹ edges by default.
         seed: of those blocks.
         threads: how many to use; all cores by default.
+        progress: is called with the fraction of those blocks that is done.
 
     >>> from txsim import make_encoder
     >>> round(power_factor(make_encoder("b", 64)).gamma, 2)
@@ -72,6 +79,8 @@ def power_factor(
     entropy = RunningMean()
     for values in map_in_order(volumes, range(0, count, batch), threads):
         entropy.add(values)
+        if progress:
+            progress(entropy.count / count)
     gamma = gamma_from_entropy(entropy.mean, length)
     return PowerFactor(
         gamma, 2 * gamma * entropy.stderr / length, entropy.mean, entropy.stderr, count
