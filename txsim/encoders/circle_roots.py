@@ -5,6 +5,7 @@ G = w^((1−n)/2)·P(w), rising edges are the zeros of Im G, and falling edges t
 Re(G·exp(−iπx_0/2)). G is band-limited, so one FFT and local interpolation find them all.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -12,8 +13,8 @@ import scipy.fft
 from numpy.polynomial import polynomial
 from numpy.typing import NDArray
 
-from txsim._base.arrays import Complexes, Floats
-from txsim._base.jit import kernel
+from txsim._base.arrays import Complexes, Floats, Integers
+from txsim._base.jit import helper_kernel, kernel, lean_kernel
 
 # Grid points per Nyquist interval. The finer grid separates edges that the first cannot.
 _GRID_DENSITIES = (6, 96)
@@ -32,14 +33,25 @@ def edges_from_alphas(means: Floats, alphas: Complexes) -> Floats:
         found = np.zeros(len(waiting), np.bool_)
         for start in range(0, len(waiting), batch):
             rows = waiting[start : start + batch]
-            values = scipy.fft.ifft(_schur_numerators(alphas[rows]), size, norm="forward")
-            times[rows], found[start : start + batch] = _grid_roots(
-                values, _centring(length, size), means[rows], _to_monomials(), length
-            )
+            times[rows], found[start : start + batch] = _on_grid(means[rows], alphas[rows], size)
         waiting = waiting[~found]
     for row in waiting:
         times[row] = _bisect_phase(means[row], alphas[row])
     return times
+
+
+def _on_grid(means: Floats, alphas: Complexes, size: int) -> tuple[Floats, NDArray[np.bool_]]:
+    blocks, length = len(means), 2 * alphas.shape[1] + 1
+    numerators = np.zeros((blocks, size), np.complex128)
+    _schur_numerators(alphas, np.empty((4, length // 2 + 1)), numerators)
+    values = scipy.fft.ifft(numerators, norm="forward", overwrite_x=True)
+    times, found = np.zeros((blocks, length)), np.ones(blocks, np.bool_)
+    # Made here, since a kernel that allocates nothing compiles sooner.
+    curves, (series, stencils) = np.empty((2, size + _STENCIL)), np.empty((2, _STENCIL, length))
+    crossings, cells = np.empty(size + 1, np.int64), np.zeros(length, np.int64)
+    given, scratch = (values, _centring(length, size), means), (crossings, cells, series, stencils)
+    _grid_roots(*given, _to_monomials(), curves, *scratch, times, found)
+    return times, found
 
 
 @lru_cache(maxsize=16)
@@ -60,29 +72,31 @@ def _to_monomials() -> Floats:
     )
 
 
-@kernel
+@helper_kernel
 def _closing_point(alphas: Complexes) -> complex:
     """The unimodular τ that puts a rising edge at t = 0."""
     point = 1.0 + 0j
     for alpha in alphas:
-        point = (point - alpha) / (1 - alpha.conjugate() * point)
-        point /= np.sqrt(point.real**2 + point.imag**2)
+        point = (point - alpha) * (1 - alpha * point.conjugate())
+        point *= 1 / math.sqrt(point.real * point.real + point.imag * point.imag)
     return point
 
 
-@kernel
-def _schur_numerators(alphas: Complexes) -> Complexes:
+@lean_kernel
+def _schur_numerators(alphas: Complexes, scratch: Floats, numerators: Complexes) -> None:
     """Coefficients of P, by P ← w·P + α_k·P* for k = n..1.
 
     P grows downward, so w·P moves nothing. Carrying P* as well, with real and imaginary parts
     apart, doubles the arithmetic but lets it run on vector instructions.
     """
     count = alphas.shape[1]
-    numerators = np.empty((len(alphas), count + 1), np.complex128)
+    real, imag, mirror_real, mirror_imag = scratch[0], scratch[1], scratch[2], scratch[3]
     for block in range(len(alphas)):
-        real, imag = np.zeros(count + 1), np.zeros(count + 1)
-        mirror_real, mirror_imag = np.zeros(count + 1), np.zeros(count + 1)
-        root = np.sqrt(_closing_point(alphas[block]))
+        for index in range(count + 1):
+            real[index] = imag[index] = mirror_real[index] = mirror_imag[index] = 0.0
+        closing = _closing_point(alphas[block])
+        half_angle = math.atan2(closing.imag, closing.real) / 2
+        root = complex(math.cos(half_angle), math.sin(half_angle))
         real[count], imag[count] = root.real, root.imag
         mirror_real[0], mirror_imag[0] = root.real, -root.imag
         for lowest in range(count - 1, -1, -1):
@@ -94,22 +108,28 @@ def _schur_numerators(alphas: Complexes) -> Complexes:
                 mirror_real[step], mirror_imag[step] = c + x * a + y * b, d + x * b - y * a
         for index in range(count + 1):
             numerators[block, index] = complex(real[index], imag[index])
-    return numerators
 
 
-@kernel
+@lean_kernel
 def _grid_roots(
-    values: Complexes, centring: Complexes, means: Floats, to_monomials: Floats, length: int
-) -> tuple[Floats, NDArray[np.bool_]]:
+    values: Complexes,
+    centring: Complexes,
+    means: Floats,
+    to_monomials: Floats,
+    curves: Floats,
+    crossings: Integers,
+    cells: Integers,
+    series: Floats,
+    stencils: Floats,
+    times: Floats,
+    found: NDArray[np.bool_],
+) -> None:
     """Bracket the zeros on the grid. A block is found if the grid shows every one of them."""
-    size, margin = values.shape[1], _STENCIL // 2 - 1
-    times, found = np.zeros((len(values), length)), np.ones(len(values), np.bool_)
-    curves, crossings = np.empty((2, len(centring))), np.empty(size + 1, np.int64)
-    cells, series = np.zeros(length, np.int64), np.zeros((_STENCIL, length))
+    size, margin, length = values.shape[1], _STENCIL // 2 - 1, len(cells)
     for block in range(len(values)):
         # G(0) is real; this sign makes it positive, so both curves start out positive.
         sign = 1.0 if values[block, 0].real > 0 else -1.0
-        turn = np.exp(-0.5j * np.pi * means[block])
+        turn = complex(math.cos(np.pi / 2 * means[block]), -math.sin(np.pi / 2 * means[block]))
         for point in range(size):
             value = sign * values[block, point] * centring[point + margin]
             curves[0, point + margin], curves[1, point + margin] = (value * turn).real, value.imag
@@ -129,16 +149,16 @@ def _grid_roots(
                 cells[2 * root + kind] = crossings[root]
         found[block] &= length == 1 or cells[1] > 0
         if found[block]:
-            _interpolate(curves, cells, to_monomials, series)
-            found[block] = _polish(series, cells, length / size, times[block])
-    return times, found
+            _interpolate(curves, cells, to_monomials, stencils, series)
+            found[block] = _polish(
+                series, cells, length / size, stencils[0], stencils[1], times[block]
+            )
 
 
-@kernel
+@helper_kernel
 def _interpolate(
-    curves: Floats, cells: NDArray[np.int64], to_monomials: Floats, series: Floats
+    curves: Floats, cells: NDArray[np.int64], to_monomials: Floats, stencils: Floats, series: Floats
 ) -> None:
-    stencils = np.empty_like(series)
     for edge in range(len(cells)):
         for point in range(_STENCIL):
             stencils[point, edge] = curves[edge & 1, np.uint64(cells[edge] + point)]
@@ -150,11 +170,19 @@ def _interpolate(
             series[power, edge] = total
 
 
-@kernel
-def _polish(series: Floats, cells: NDArray[np.int64], spacing: float, times: Floats) -> bool:
+@helper_kernel
+def _polish(
+    series: Floats,
+    cells: NDArray[np.int64],
+    spacing: float,
+    places: Floats,
+    steps: Floats,
+    times: Floats,
+) -> bool:
     """Newton's method on all the local polynomials at once, each kept inside its cell."""
     count = len(cells)
-    places, steps = np.zeros(count), np.empty(count)
+    for edge in range(count):
+        places[edge] = 0.0
     for _ in range(24):
         for edge in range(count):
             place, value, slope = places[edge], 0.0, 0.0
@@ -175,7 +203,7 @@ def _polish(series: Floats, cells: NDArray[np.int64], spacing: float, times: Flo
     return False
 
 
-@kernel
+@helper_kernel
 def _unwrapped_phase(angle: float, closing_angle: float, alphas: Complexes) -> float:
     """The phase of w·f(w), which grows by 2π(n + 1) around the circle and never falls."""
     phase = closing_angle

@@ -10,7 +10,8 @@ from txsim._base.arrays import Complexes, Floats
 from txsim._base.jit import kernel
 from txsim.encoders.circle_roots import edges_from_alphas
 from txsim.encoders.protocol import Encoder
-from txsim.encoders.szego import alphas_from_spectrum, spectrum_from_alphas
+from txsim.encoders.szego import alphas_from_spectrum
+from txsim.encoders.szego_lanes import spectra_from_alphas
 from txsim.errors import InputError
 from txsim.theory.jacobian import log_jacobian
 from txsim.theory.optimum import cyclic_entropy
@@ -68,7 +69,7 @@ class CyclicEncoder(Encoder):
 
     def spectrum(self, uniforms: Floats) -> Complexes:
         """x_0..x_n of the block that `encode` makes, found without its edges."""
-        return spectrum_from_alphas(*self._coefficients(self._as_blocks("uniforms", uniforms)))
+        return spectra_from_alphas(*self._coefficients(self._as_blocks("uniforms", uniforms)))
 
     def _exponents(self) -> Floats:
         return np.arange(self.block_length - 2, 0, -2, dtype=np.float64)
@@ -80,15 +81,14 @@ class CyclicEncoder(Encoder):
         return means, _alphas(uniforms, self._exponents())
 
 
-@kernel
 def _alphas(uniforms: Floats, exponents: Floats) -> Complexes:
-    alphas = np.empty((len(uniforms), len(exponents)), np.complex128)
-    for block in range(len(uniforms)):
-        for k in range(len(exponents)):
-            log_uniform = np.log(max(uniforms[block, 2 * k + 1], _SMALLEST_UNIFORM))
-            modulus = min(np.sqrt(-np.expm1(log_uniform / exponents[k])), _LARGEST_ALPHA)
-            angle = 2 * np.pi * uniforms[block, 2 * k + 2]
-            alphas[block, k] = complex(modulus * np.cos(angle), modulus * np.sin(angle))
+    logs = np.log(np.maximum(uniforms[:, 1::2], _SMALLEST_UNIFORM))
+    moduli = np.minimum(np.sqrt(-np.expm1(logs / exponents)), _LARGEST_ALPHA)
+    # One tangent of half the angle is sooner than a sine and a cosine.
+    tangents = np.tan(np.pi * uniforms[:, 2::2])
+    scales = moduli / (1 + tangents * tangents)
+    alphas = np.empty(moduli.shape, np.complex128)
+    alphas.real, alphas.imag = 2 * scales - moduli, 2 * scales * tangents
     return alphas
 
 

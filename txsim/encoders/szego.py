@@ -7,13 +7,13 @@ with |α_k| < 1. docs/model.md states the recursion.
 import numpy as np
 
 from txsim._base.arrays import Complexes, Floats
-from txsim._base.jit import kernel
+from txsim._base.jit import helper_kernel, kernel
 
 # A state is a (3, n + 1) complex array with these rows: k·x_k, F_k and the predictor A_k.
 _WEIGHTED, _SERIES, _PREDICTOR = range(3)
 
 
-@kernel
+@helper_kernel
 def start(state: Complexes, mean: float) -> complex:
     """Reset `state` for a block whose x_0 is `mean`, and return the first radius."""
     state[_SERIES, 0] = 1.0
@@ -21,7 +21,7 @@ def start(state: Complexes, mean: float) -> complex:
     return complex(2 * half_turn.real / (1j * np.pi * half_turn))
 
 
-@kernel
+@helper_kernel
 def next_centre(state: Complexes, k: int) -> complex:
     """The centre of the disc of x_k. Leaves L_k in the state for `advance` to complete."""
     convolved, predicted = 0j, 0j
@@ -32,7 +32,7 @@ def next_centre(state: Complexes, k: int) -> complex:
     return predicted * (-1j / np.pi) - convolved / k
 
 
-@kernel
+@helper_kernel
 def advance(state: Complexes, k: int, value: complex, alpha: complex) -> None:
     """Record that x_k is `value`, whose coefficient is `alpha`."""
     state[_WEIGHTED, k] = k * value
@@ -42,22 +42,6 @@ def advance(state: Complexes, k: int, value: complex, alpha: complex) -> None:
         state[_PREDICTOR, j] = low - alpha * high.conjugate()
         state[_PREDICTOR, k - j] = high - alpha * low.conjugate()
     state[_PREDICTOR, k] = alpha
-
-
-@kernel
-def spectrum_from_alphas(means: Floats, alphas: Complexes) -> Complexes:
-    """x_0..x_n, shape (blocks, n + 1), from x_0 (blocks,) and α (blocks, n)."""
-    count = alphas.shape[1]
-    spectrum = np.empty((len(means), count + 1), np.complex128)
-    state = np.zeros((3, count + 1), np.complex128)
-    for block in range(len(means)):
-        spectrum[block, 0], radius = means[block], start(state, means[block])
-        for k in range(1, count + 1):
-            alpha = alphas[block, k - 1]
-            spectrum[block, k] = next_centre(state, k) + radius * alpha
-            advance(state, k, spectrum[block, k], alpha)
-            radius *= 1 - abs(alpha) ** 2
-    return spectrum
 
 
 @kernel

@@ -13,7 +13,15 @@ from scipy.ndimage import uniform_filter1d
 from txsim._base.arrays import Floats, Integers
 from txsim._base.checks import check_count
 from txsim.channel import lowpass
-from txsim.encoders import Encoder, MemoryEncoder, SchemeD, SequentialEncoder, Table, make_encoder
+from txsim.encoders import (
+    CyclicEncoder,
+    Encoder,
+    MemoryEncoder,
+    SchemeD,
+    SequentialEncoder,
+    Table,
+    make_encoder,
+)
 from txsim.errors import InputError
 from txsim.modem import frame
 from txsim.modem.header import FIRMWARE_CONTENT, VERSION, Header
@@ -32,6 +40,7 @@ _MAX_WORK = 1 << 22  # edges in a frame times their cost: the most that a header
 _DOUBT, _WORSE = 1e-6, 1e-3
 _STEP, _STEPS = 1.4, 48
 _DRIFT_SAMPLES = 33  # an error that outlasts so many is the baseline's drift
+_FEWEST_LANES = 16
 MAX_FRAMES = 2**32 - 1
 
 
@@ -104,15 +113,12 @@ class ProbeFrames:
 
     def score(self, number: int, received: Equalised) -> BlockScores:
         """Compare the blocks of frame `number` with what was sent."""
-        encoder, times, length = self.encoder, self._times(number), self.encoder.block_length
-        sent = lowpass(self._waveform(times))[:, :length]
+        encoder, length = self.encoder, self.encoder.block_length
+        sent, log_volume = self._sent(number)
         samples = scipy.fft.irfft(received.spectrum, self.period, norm="forward")
         samples = np.roll(samples, -1, axis=1)[:, :length]
         variances = received.noise_variances
-        if encoder.cyclic:
-            log_volume = encoder.log_volume(times)
-        else:
-            log_volume = periodic_log_jacobian(times, self.period) - encoder.log_density(times)
+        if not encoder.cyclic:
             variances = variances.mean() + self._distortion()
         signal = _signal_model(encoder, self.period)
 
@@ -136,6 +142,20 @@ class ProbeFrames:
         left -= uniform_filter1d(left.ravel(), _DRIFT_SAMPLES).reshape(left.shape)
         steady = np.minimum((left**2).mean(axis=1) / (1 - 1 / _DRIFT_SAMPLES), residuals)
         return BlockScores(total / (length * math.log(2)), errors, residuals, steady)
+
+    def _sent(self, number: int) -> tuple[Floats, Floats]:
+        """A frame's ideal samples, and each block's `log_volume`."""
+        encoder, length = self.encoder, self.encoder.block_length
+        if type(encoder) is CyclicEncoder and self.blocks >= _FEWEST_LANES:  # needs no edges
+            samples = scipy.fft.irfft(
+                encoder.spectrum(self._uniforms(number)), length, norm="forward"
+            )
+            return np.roll(samples, -1, axis=1), np.full(self.blocks, encoder.exact_entropy())
+        times = self._times(number)
+        sent = lowpass(self._waveform(times))[:, :length]
+        if encoder.cyclic:
+            return sent, encoder.log_volume(times)
+        return sent, periodic_log_jacobian(times, self.period) - encoder.log_density(times)
 
     def _header(self, number: int) -> Header:
         encoder = self.encoder

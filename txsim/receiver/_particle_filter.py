@@ -1,7 +1,7 @@
 """The evidence p(y) of a cyclic block, by a particle filter over its frequencies.
 
-Each particle carries Szegő's recursion. Arrays hold real and imaginary parts apart, with the
-particles innermost, so that the O(k) sums of each step run on vector instructions.
+Each particle carries Szegő's recursion. Every loop over the particles is kept simple enough for the
+compiler to vectorise.
 """
 
 import math
@@ -11,9 +11,8 @@ import numpy as np
 from txsim._base.arrays import Complexes, Floats, Integers
 from txsim._base.jit import helper_kernel, lean_kernel
 from txsim._base.vector_math import exp, log
+from txsim.encoders.szego_lanes import SERIES, WEIGHTED, convolve, reflect
 
-# A cloud has shape (n + 1, 6, particles); these index the real parts of k·x_k, F_k and A_k.
-_WEIGHTED, _SERIES, _PREDICTOR = 0, 2, 4
 # Rows of the scratch array, with one number for each particle. A complex one takes two.
 _RADIUS, _SUMS, _CENTRE, _GUESS, _ALPHA = 0, 2, 6, 8, 10
 _PRECISION, _LOG_WEIGHT, _MIRROR, _CUMULATIVE, _MARKS, _ROWS = range(12, 18)
@@ -88,7 +87,7 @@ def _filter(
         if not even:
             total += log_mean
             _resample(cloud, k, scratch, family, pinned, rng)
-        _convolve(cloud, k, scratch)
+        convolve(cloud, k, scratch[_SUMS:])
         order, real, imag = 2.0 * (count - k) + 1, observed[k].real, observed[k].imag
         for row in range(_ALPHA, _ALPHA + 2):
             for p in range(scratch.shape[1]):
@@ -97,7 +96,7 @@ def _filter(
         if pinned:
             scratch[_ALPHA, 0], scratch[_ALPHA + 1, 0] = sent[k].real, sent[k].imag
         _accept(cloud, scratch, k, real, imag, 1 / variances[k], order)
-        _reflect(cloud, k, scratch)
+        reflect(cloud, k, scratch[_ALPHA], scratch[_ALPHA + 1])
     return total
 
 
@@ -163,52 +162,8 @@ def _accept(
     for part in range(2):
         for p in range(particles):
             value = s[_CENTRE + part, p]
-            cloud[k, _WEIGHTED + part, p] = k * value
-            cloud[k, _SERIES + 1 - part, p] = (1 - 2 * part) * np.pi * (value + s[_SUMS + part, p])
-
-
-@helper_kernel
-def _convolve(cloud: Floats, k: int, scratch: Floats) -> None:
-    """Σ j·x_j·F_{k−j} and Σ A_j·F_{k−j}, as real and imaginary rows of the sums."""
-    for row in range(_SUMS, _SUMS + 4):
-        for p in range(scratch.shape[1]):
-            scratch[row, p] = 0.0
-    for j in range(1, k):
-        for term in range(2):
-            row, to = _PREDICTOR if term else _WEIGHTED, _SUMS + 2 * term
-            real, imag = cloud[j, row], cloud[j, row + 1]
-            series_real, series_imag = cloud[k - j, _SERIES], cloud[k - j, _SERIES + 1]
-            sum_real, sum_imag = scratch[to], scratch[to + 1]
-            for p in range(len(real)):
-                a, b, c, d = real[p], imag[p], series_real[p], series_imag[p]
-                sum_real[p] += a * c - b * d
-                sum_imag[p] += a * d + b * c
-
-
-@helper_kernel
-def _reflect(cloud: Floats, k: int, scratch: Floats) -> None:
-    """A_j ← A_j − α·conj(A_{k−j}) for j < k, and A_k = α."""
-    real, imag = scratch[_ALPHA], scratch[_ALPHA + 1]
-    for j in range(1, (k + 1) // 2):
-        low_real, low_imag = cloud[j, _PREDICTOR], cloud[j, _PREDICTOR + 1]
-        high_real, high_imag = cloud[k - j, _PREDICTOR], cloud[k - j, _PREDICTOR + 1]
-        for p in range(len(real)):
-            a, b, c, d, u, v = (
-                low_real[p],
-                low_imag[p],
-                high_real[p],
-                high_imag[p],
-                real[p],
-                imag[p],
-            )
-            low_real[p], low_imag[p] = a - u * c - v * d, b - v * c + u * d
-            high_real[p], high_imag[p] = c - u * a - v * b, d - v * a + u * b
-    low_real, low_imag = cloud[k // 2, _PREDICTOR], cloud[k // 2, _PREDICTOR + 1]
-    for p in range(0 if k % 2 else len(real)):  # the middle one, apart so that the rest vectorise
-        a, b, u, v = low_real[p], low_imag[p], real[p], imag[p]
-        low_real[p], low_imag[p] = a - u * a - v * b, b - v * a + u * b
-    for p in range(len(real)):
-        cloud[k, _PREDICTOR, p], cloud[k, _PREDICTOR + 1, p] = real[p], imag[p]
+            cloud[k, WEIGHTED + part, p] = k * value
+            cloud[k, SERIES + 1 - part, p] = (1 - 2 * part) * np.pi * (value + s[_SUMS + part, p])
 
 
 @helper_kernel
