@@ -1,5 +1,6 @@
 """Band-limited interpolation of an IQ stream at any instants."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -7,9 +8,11 @@ from numpy.typing import NDArray
 from scipy.special import i0
 
 from txsim._base.arrays import Floats, Samples
-from txsim._base.jit import kernel
+from txsim._base.jit import lean_kernel
 
 Taps = NDArray[np.float32]
+
+_RUN = 256  # samples that are mixed from one table
 
 
 def windowed_sinc(offsets: Floats, cutoff: float, half_span: float, beta: float) -> Floats:
@@ -35,28 +38,38 @@ def resample(
     """
     half_span = taps.shape[1] // 2
     low = int(np.floor(first)) - half_span
-    rails = _mix_down(samples, low, int(count * step) + 2 * half_span + 3, carrier)
-    return _interpolate(rails, first - low, step, count, taps)
-
-
-@kernel
-def _mix_down(samples: Samples, low: int, count: int, carrier: float) -> Taps:
-    rails = np.zeros((2, count), np.float32)
-    start, stop = max(low, 0), min(low + count, len(samples))
-    rotation = np.exp(-2j * np.pi * carrier)
-    phasor = np.exp(-2j * np.pi * (carrier * start % 1.0))
-    for index in range(start, stop):
-        value = samples[index] * phasor
-        rails[0, index - low], rails[1, index - low] = value.real, value.imag
-        phasor *= rotation
-    return rails
-
-
-@kernel
-def _interpolate(rails: Taps, first: float, step: float, count: int, taps: Taps) -> Samples:
+    rails = np.zeros((2, int(count * step) + 2 * half_span + 3), np.float32)
+    start, stop = max(low, 0), min(low + rails.shape[1], len(samples))
+    if stop > start:
+        turns = np.exp(-2j * np.pi * carrier * np.arange(_RUN))
+        values = np.ascontiguousarray(samples[start:stop], np.complex64).view(np.float32)
+        table = np.array([turns.real, turns.imag], np.float32)
+        _mix_down(values, carrier * start % 1.0, carrier, table, *rails[:, start - low :])
     output = np.empty(count, np.complex64)
+    _interpolate(rails, first - low, step, taps, output)
+    return output
+
+
+@lean_kernel
+def _mix_down(
+    values: Taps, phase: float, carrier: float, table: Taps, real: Taps, imag: Taps
+) -> None:
+    """`values` holds I and Q in turn, and `table` the carrier's first turns."""
+    for first in range(0, len(values) // 2, _RUN):
+        angle = -2 * np.pi * (phase + carrier * first % 1.0)
+        cosine, sine = np.float32(math.cos(angle)), np.float32(math.sin(angle))
+        for step in range(min(_RUN, len(values) // 2 - first)):
+            c = cosine * table[0, step] - sine * table[1, step]
+            s = cosine * table[1, step] + sine * table[0, step]
+            at = np.uint64(first + step)
+            a, b = values[at + at], values[at + at + np.uint64(1)]
+            real[at], imag[at] = a * c - b * s, a * s + b * c
+
+
+@lean_kernel
+def _interpolate(rails: Taps, first: float, step: float, taps: Taps, output: Samples) -> None:
     phases, width = taps.shape[0] - 1, taps.shape[1]
-    for index in range(count):
+    for index in range(len(output)):
         instant = first + index * step
         phase = np.uint64((instant - int(instant)) * phases + 0.5)
         start = np.uint64(int(instant) + 1 - width // 2)
@@ -65,4 +78,3 @@ def _interpolate(rails: Taps, first: float, step: float, count: int, taps: Taps)
             real += taps[phase, tap] * rails[0, start + np.uint64(tap)]
             imag += taps[phase, tap] * rails[1, start + np.uint64(tap)]
         output[index] = complex(real, imag)
-    return output

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from txsim._base.arrays import Bytes, Integers
-from txsim._base.jit import inline_kernel, kernel
+from txsim._base.jit import helper_kernel, lean_kernel
 from txsim.randomness import Stream, counter_words
 
 Soft = NDArray[np.float32]  # ln P(bit is 0)/P(bit is 1)
@@ -50,11 +50,17 @@ class LdpcCode:
     def decode(self, soft: Soft) -> tuple[Bytes, bool]:
         """The likeliest word found, and whether it passes every check."""
         beliefs = np.clip(soft, -_CERTAIN, _CERTAIN).astype(np.float32).reshape(-1, self.lifting)
-        passed = _propagate(beliefs, self.row_starts, self.columns, self.shifts)
+        widest = int(np.diff(self.row_starts).max())
+        replies = np.zeros((len(self.columns), self.lifting), np.float32)
+        scratch = np.full((2 * widest + 2, self.lifting), _CERTAIN)
+        layout = (self.row_starts, self.columns, self.shifts)
+        passed = _propagate(beliefs, *layout, replies, scratch, np.empty(self.lifting, np.uint8))
         return (beliefs < 0).view(np.uint8).ravel(), passed
 
     def _syndrome(self, word: Bytes) -> Bytes:
-        return _syndrome(word, self.row_starts, self.columns, self.shifts)
+        places = (np.arange(self.lifting) + self.shifts[:, None]) % self.lifting
+        checked = word[self.columns[:, None], places]
+        return np.asarray(np.bitwise_xor.reduceat(checked, self.row_starts[:-1]))
 
 
 @cache
@@ -81,17 +87,21 @@ def make_code(
     return LdpcCode(lifting, message_columns, row_starts, column_of.copy(), shifts[shifts >= 0])
 
 
-@kernel
+@lean_kernel
 def _fill_column(shifts: Integers, column: int, row_ties: Integers, shift_ties: Integers) -> None:
-    """Join the column to the emptiest rows, at the shifts that close the fewest short cycles."""
+    """Join the column to the emptiest rows, at the shifts that close the fewest short cycles.
+
+    Overwrites `shift_ties`.
+    """
     (rows, columns), lifting = shifts.shape, shift_ties.shape[1]
-    for ties in shift_ties:
+    for costs in shift_ties:
         row, lightest = 0, 1 << 62
         for candidate in range(rows):
-            load = (shifts[candidate] >= 0).sum() << 20 | row_ties[candidate]
+            load = row_ties[candidate]
+            for other in range(columns):
+                load += (shifts[candidate, other] >= 0) << 20
             if shifts[candidate, column] < 0 and load < lightest:
                 row, lightest = candidate, load
-        costs = ties.copy()
         for first in range(columns):
             for middle in range(rows if shifts[row, first] >= 0 else 0):
                 if middle == row or shifts[middle, first] < 0:
@@ -100,29 +110,19 @@ def _fill_column(shifts: Integers, column: int, row_ties: Integers, shift_ties: 
                 if shifts[middle, column] >= 0:
                     costs[(offset + shifts[middle, column]) % lifting] += 1 << 40
                 for second in range(columns):
-                    if second in (first, column) or shifts[middle, second] < 0:
+                    if (second - first) * (second - column) == 0 or shifts[middle, second] < 0:
                         continue
                     for last in range(rows):
                         if last != middle and min(shifts[last, second], shifts[last, column]) >= 0:
                             turn = shifts[middle, second] - shifts[last, second]
                             costs[(offset + turn + shifts[last, column]) % lifting] += 1 << 20
-        shifts[row, column] = np.argmin(costs)
+        cheapest = 0
+        for shift in range(lifting):
+            cheapest = shift if costs[shift] < costs[cheapest] else cheapest
+        shifts[row, column] = cheapest
 
 
-@kernel
-def _syndrome(word: Bytes, row_starts: Integers, columns: Integers, shifts: Integers) -> Bytes:
-    lifting = word.shape[1]
-    syndrome = np.zeros((len(row_starts) - 1, lifting), np.uint8)
-    turned = np.empty(lifting, np.uint8)
-    for row in range(len(syndrome)):
-        for entry in range(row_starts[row], row_starts[row + 1]):
-            _rotate(word[columns[entry]], shifts[entry], turned)
-            for z in range(lifting):
-                syndrome[row, z] ^= turned[z]
-    return syndrome
-
-
-@inline_kernel
+@helper_kernel
 def _rotate(source: NDArray[np.generic], shift: int, target: NDArray[np.generic]) -> None:
     """target[z] = source[(z + shift) mod size], in two runs that vectorise."""
     head = len(source) - shift
@@ -132,7 +132,7 @@ def _rotate(source: NDArray[np.generic], shift: int, target: NDArray[np.generic]
         target[np.uint64(z + head)] = source[z]
 
 
-@inline_kernel
+@helper_kernel
 def _combine(a: np.float32, b: np.float32) -> np.float32:
     """The soft value of a XOR b, with ln(1 + e⁻ˣ) replaced by a parabola."""
     zero, reach = np.float32(0), np.float32(3.2)
@@ -142,17 +142,19 @@ def _combine(a: np.float32, b: np.float32) -> np.float32:
     return rough + np.float32(0.072) * (together * together - apart * apart)
 
 
-@kernel
-def _propagate(beliefs: Soft, row_starts: Integers, columns: Integers, shifts: Integers) -> bool:
-    """Layered belief propagation, in place."""
-    lifting, widest = beliefs.shape[1], (row_starts[1:] - row_starts[:-1]).max()
-    replies = np.zeros((len(columns), lifting), np.float32)
-    inputs, before = (
-        np.empty((widest, lifting), np.float32),
-        np.empty((widest + 1, lifting), np.float32),
-    )
-    after, signs = np.empty(lifting, np.float32), np.empty(beliefs.shape, np.uint8)
-    before[0] = _CERTAIN
+@lean_kernel
+def _propagate(
+    beliefs: Soft,
+    row_starts: Integers,
+    columns: Integers,
+    shifts: Integers,
+    replies: Soft,
+    scratch: Soft,
+    parities: Bytes,
+) -> bool:
+    """Layered belief propagation, in place. `replies` start at 0, and `scratch` at certainty."""
+    lifting, widest = beliefs.shape[1], len(scratch) // 2 - 1
+    inputs, before, after = scratch[:widest], scratch[widest:], scratch[-1]
     fewest, fewest_at = 1 << 62, 0
     for iteration in range(_MAX_ITERATIONS):
         for row in range(len(row_starts) - 1):
@@ -164,7 +166,8 @@ def _propagate(beliefs: Soft, row_starts: Integers, columns: Integers, shifts: I
                 for z in range(lifting):
                     given[z] -= reply[z]
                     including[z] = _combine(so_far[z], given[z])
-            after[:] = _CERTAIN
+            for z in range(lifting):
+                after[z] = _CERTAIN
             for place in range(degree - 1, -1, -1):
                 given, reply, so_far = inputs[place], replies[first + place], before[place]
                 for z in range(lifting):
@@ -172,10 +175,16 @@ def _propagate(beliefs: Soft, row_starts: Integers, columns: Integers, shifts: I
                     after[z] = _combine(after[z], given[z])
                     given[z] += reply[z]
                 _rotate(given, lifting - shifts[first + place], beliefs[columns[first + place]])
-        for column in range(len(beliefs)):
+        failed = 0
+        for row in range(len(row_starts) - 1):
             for z in range(lifting):
-                signs[column, z] = beliefs[column, z] < 0
-        failed = int(np.count_nonzero(_syndrome(signs, row_starts, columns, shifts)))
+                parities[z] = 0
+            for entry in range(row_starts[row], row_starts[row + 1]):
+                _rotate(beliefs[columns[entry]], shifts[entry], after)
+                for z in range(lifting):
+                    parities[z] ^= after[z] < 0
+            for z in range(lifting):
+                failed += parities[z]
         if failed < fewest:
             fewest, fewest_at = failed, iteration
         if failed == 0 or iteration > fewest_at + _PATIENCE:

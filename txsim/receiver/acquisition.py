@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from txsim._base.arrays import Complexes, Floats, Samples
-from txsim._base.jit import kernel
+from txsim._base.jit import helper_kernel, lean_kernel
 
 WINDOW_SIZES = (192, 512, 1536, 4608, 13824, 43008)  # samples; each a multiple of _GROUP
 _NEAREST, _FARTHEST = 26, 88  # bins between the lines: a window holds 52 to 176 intervals
@@ -119,14 +119,23 @@ def _peak(sizes: Floats) -> float:
     return float(_OFFSETS[top] + shift * (_OFFSETS[1] - _OFFSETS[0]))
 
 
-@kernel
 def _line_pairs(rails: NDArray[np.float32], past: NDArray[np.float32]) -> Floats:
     """Rows of window, middle bin, distance and height, from spectra as pairs of floats."""
-    bins = len(past)
-    powers, peaks = np.empty(bins, np.float32), np.empty(bins, np.float32)
-    sums = np.empty(bins // _GROUP, np.float32)
-    places, heights = np.empty(bins), np.empty(bins)
-    pairs, count = np.empty((len(rails) * _PAIRS_PER_WINDOW, 4)), 0
+    singles, doubles = np.empty((3, len(past)), np.float32), np.empty((2, len(past)))
+    pairs = np.empty((len(rails) * _PAIRS_PER_WINDOW, 4))
+    return pairs[: _fill_pairs(rails, past, singles, doubles, pairs)]
+
+
+@lean_kernel
+def _fill_pairs(
+    rails: NDArray[np.float32],
+    past: NDArray[np.float32],
+    singles: NDArray[np.float32],
+    doubles: Floats,
+    pairs: Floats,
+) -> int:
+    bins, count, places, heights = len(past), 0, doubles[0], doubles[1]
+    powers, peaks, sums = singles[0], singles[1], singles[2][: bins // _GROUP]
     for window in range(len(rails)):
         _bin_powers(rails[window], powers, peaks)
         lines = _find_lines(powers, peaks, past, sums, places, heights)
@@ -143,10 +152,10 @@ def _line_pairs(rails: NDArray[np.float32], past: NDArray[np.float32]) -> Floats
             pairs[count, 3] = min(heights[lower], heights[upper])
             heights[lower if heights[lower] > heights[upper] else upper] = 0.0
             count += 1
-    return pairs[:count]
+    return count
 
 
-@kernel
+@helper_kernel
 def _bin_powers(
     rails: NDArray[np.float32], powers: NDArray[np.float32], peaks: NDArray[np.float32]
 ) -> None:
@@ -160,7 +169,7 @@ def _bin_powers(
     peaks[-1] = powers[-1]
 
 
-@kernel
+@helper_kernel
 def _find_lines(
     powers: NDArray[np.float32],
     peaks: NDArray[np.float32],
@@ -190,7 +199,7 @@ def _find_lines(
     return count
 
 
-@kernel
+@helper_kernel
 def _best_pair(powers: NDArray[np.float32], places: Floats, heights: Floats) -> tuple[int, int]:
     """The two lines that best make a preamble, or (−1, −1)."""
     bins, lines, best, pair = len(powers), len(places), 0.0, (-1, -1)

@@ -48,7 +48,7 @@ class Equaliser:
     def fit(cls, spectra: Complexes, known: Complexes) -> "Equaliser":
         """From the coefficients −n..n of received copies of the block `known`."""
         blocks, period = spectra.shape
-        coefficients = _fit_gains(spectra.mean(axis=0), known, np.ones(period))
+        coefficients = _fit_gains(spectra.mean(axis=0), known, None)
         noise = TrainingNoise.of(spectra - _gains(coefficients, period) * known)
         if not noise.flat:
             coefficients = _fit_gains(spectra.mean(axis=0), known, 1 / noise.levels)
@@ -122,19 +122,32 @@ class Equaliser:
         return Equalised(spectrum, variances, quadrature, np.sqrt(strength / 2), interference)
 
 
-def _fit_gains(received: Complexes, known: Complexes, weights: Floats) -> Complexes:
-    scales = np.sqrt(weights / weights.max())
-    scales[len(known) // 2] = 0.0  # the mean level has an offset of its own
-    basis, triangle = np.linalg.qr(_polynomials(len(known)) * (known * scales)[:, None])
-    projections = (basis.conj() * (received * scales)[:, None]).sum(axis=0)
-    noise = (np.abs(received * scales - (basis * projections).sum(axis=1)) ** 2).mean()
+def _fit_gains(received: Complexes, known: Complexes, weights: Floats | None) -> Complexes:
+    scales, basis, triangle = (
+        _even_basis(known.tobytes()) if weights is None else _basis(known, weights)
+    )
+    projections = (received * scales) @ basis.conj()
+    noise = (np.abs(received * scales - basis @ projections) ** 2).mean()
     # A term is kept only if it explains clearly more than noise would.
     count = 2 + int(np.argmax(np.cumsum(np.abs(projections) ** 2 - 4 * noise)[1:]))
     return np.asarray(np.linalg.solve(triangle[:count, :count], projections[:count]), np.complex128)
 
 
+def _basis(known: Complexes, weights: Floats) -> tuple[Floats, Complexes, Complexes]:
+    scales = np.sqrt(weights / weights.max())
+    scales[len(known) // 2] = 0.0  # the mean level has an offset of its own
+    basis, triangle = np.linalg.qr(_polynomials(len(known)) * (known * scales)[:, None])
+    return scales, basis, triangle
+
+
+@lru_cache(maxsize=2)
+def _even_basis(known: bytes) -> tuple[Floats, Complexes, Complexes]:
+    spectrum = np.frombuffer(known, np.complex128)
+    return _basis(spectrum, np.ones(len(spectrum)))
+
+
 def _gains(coefficients: Complexes, period: int) -> Complexes:
-    return np.asarray((_polynomials(period)[:, : len(coefficients)] * coefficients).sum(axis=1))
+    return np.asarray(_polynomials(period)[:, : len(coefficients)] @ coefficients)
 
 
 @lru_cache(maxsize=8)

@@ -6,7 +6,7 @@ A spur in a spectrum and a step of the gain in time are both found this way.
 import numpy as np
 
 from txsim._base.arrays import Floats, Integers
-from txsim._base.jit import kernel
+from txsim._base.jit import helper_kernel, kernel, lean_kernel
 
 _TINY = 1e-300
 
@@ -44,12 +44,12 @@ def stepped(powers: Floats, weight: float) -> Floats:
     return np.repeat(levels_between(bounds, powers, weights), np.diff(bounds))
 
 
-@kernel
+@helper_kernel
 def _cost(total: float, count: float) -> float:
     return float(count * np.log(max(total / count, _TINY)))
 
 
-@kernel
+@lean_kernel
 def _has_a_change(totals: Floats, counts: Floats, least_gain: float) -> bool:
     """Whether any window differs from the rest: far quicker than finding where."""
     size, width = len(totals) - 1, 1

@@ -38,7 +38,7 @@ class TrainingNoise:
     def of(cls, residuals: Complexes) -> "TrainingNoise":
         copies, period = residuals.shape
         powers = period * (residuals.real**2 + residuals.imag**2) + 1e-300
-        powers[:, period // 2] = np.median(powers)  # DC is an offset, not noise
+        powers[:, period // 2] = _median(powers.ravel())  # DC is an offset, not noise
         # Distortion is the same in every copy, so the copies count as one.
         mean = powers.mean(axis=0)
         slope = _slope(mean)
@@ -90,7 +90,7 @@ def _slope(powers: Floats) -> Floats:
     """The distortion of uneven edges grows in proportion to the frequency."""
     slopes = 1 + _STEEPNESS[:, None] * np.abs(np.linspace(-1, 1, len(powers)))
     ratios = powers / slopes
-    ratios = np.minimum(ratios, 8 * np.median(ratios, axis=1, keepdims=True))  # spurs have no say
+    ratios = np.minimum(ratios, 8 * _median(ratios)[:, None])  # spurs have no say
     # The sidebands share their distortion, so each frequency counts a half.
     costs = (len(powers) * np.log(ratios.mean(axis=1)) + np.log(slopes).sum(axis=1)) / 2
     return np.asarray(slopes[costs.argmin() if costs.min() < costs[0] - _SLOPE_NATS else 0])
@@ -144,9 +144,15 @@ def _levels(quadrature: Complexes, training_base: float) -> Floats:
     powers = quadrature.real[:, 1:] ** 2 + quadrature.imag[:, 1:] ** 2
     # A burst in one block must not pass for a feature of the spectrum.
     totals = powers.sum(axis=1) + 1e-300
-    powers /= np.maximum(totals / (_BURST * np.median(totals)), 1.0)[:, None]
+    powers /= np.maximum(totals / (_BURST * _median(totals)), 1.0)[:, None]
     levels = stepped(powers.mean(axis=0) + _NEGLIGIBLE * training_base, len(powers))
     return np.append(levels[0], levels)
+
+
+def _median(values: Floats) -> Floats:
+    """Along the last axis. numpy's own spends longer on its checks than on such short rows."""
+    ordered, count = np.sort(values), values.shape[-1]
+    return np.asarray(ordered[..., count // 2] + ordered[..., (count - 1) // 2]) / 2
 
 
 def _lower_quartile(values: Floats) -> float:

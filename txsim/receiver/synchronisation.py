@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter1d
 
-from txsim._base.arrays import Complexes, Samples
+from txsim._base.arrays import Complexes, Floats, Samples
+from txsim._base.jit import lean_kernel
 from txsim.channel.resampling import polyphase_taps, resample
 
 # The filter at both ends of a radio link: flat to the band edge, 65 dB down from 0.85.
@@ -49,27 +51,54 @@ def remove_carrier(baseband: Samples) -> tuple[Samples, float]:
 
     Returns the samples with a steady phase, and the offset found, in cycles per interval.
     """
-    whole = len(baseband) // _SEGMENT * _SEGMENT
-    squares = (baseband[:whole].astype(np.complex128) ** 2).reshape(-1, _SEGMENT).sum(axis=1)
-    size = scipy.fft.next_fast_len(16 * len(squares))
-    turns = (np.argmax(np.abs(scipy.fft.fft(squares, size))) / size + 0.5) % 1.0 - 0.5
-    drift = 2 * np.pi * turns * np.arange(len(squares))
-    smooth = uniform_filter1d(squares * np.exp(-1j * drift), _PHASE_SEGMENTS, mode="constant")
-    places = (np.arange(len(baseband)) - (_SEGMENT - 1) / 2) / _SEGMENT
-    wander = np.interp(places, np.arange(len(squares)), np.unwrap(np.angle(smooth)))
-    half_turns = turns * places + wander / (2 * np.pi)
-    angles = (np.pi * (half_turns % 2.0)).astype(np.float32)
-    steady = baseband * (np.cos(angles) - 1j * np.sin(angles))
-    return steady.astype(np.complex64, copy=False), float(turns / _SEGMENT)
+    squares = np.empty(len(baseband) // _SEGMENT, np.complex128)
+    _sum_squares(baseband, squares)
+    size = scipy.fft.next_fast_len(4 * len(squares))
+    sizes = np.abs(scipy.fft.fft(squares, size))
+    top = int(sizes.argmax())
+    before, at, after = sizes[top - 1], sizes[top], sizes[(top + 1) % size]
+    shift = (after - before) / (2 * max(2 * at - before - after, 1e-300))
+    turns = ((top + shift) / size + 0.5) % 1.0 - 0.5
+    drift = 2 * np.pi * turns * np.arange(-1, len(squares) + 2)
+    smooth = uniform_filter1d(squares * np.exp(-1j * drift[1:-2]), _PHASE_SEGMENTS, mode="constant")
+    turned = np.angle(smooth * np.append(1.0, smooth[:-1].conj()))
+    wander = np.cumsum(np.concatenate([turned[:1], [0.0], turned[1:], [0.0, 0.0]]))
+    steady = np.empty_like(baseband)
+    _turn_back(baseband, (drift + wander) / 2, steady)
+    return steady, float(turns / _SEGMENT)
+
+
+@lean_kernel
+def _sum_squares(baseband: Samples, sums: Complexes) -> None:
+    for segment in range(len(sums)):
+        real = imag = 0.0
+        for index in range(segment * _SEGMENT, (segment + 1) * _SEGMENT):
+            a, b = float(baseband[index].real), float(baseband[index].imag)
+            real, imag = real + a * a - b * b, imag + 2 * a * b
+        sums[segment] = complex(real, imag)
+
+
+@lean_kernel
+def _turn_back(baseband: Samples, angles: Floats, steady: Samples) -> None:
+    """`angles` are those in the middles of the segments, from one before the first on."""
+    for knot in range(len(angles) - 1):
+        slope = (angles[knot + 1] - angles[knot]) / _SEGMENT
+        first, angle = knot * _SEGMENT - _SEGMENT // 2, angles[knot] + slope / 2
+        phasor = complex(math.cos(angle), -math.sin(angle))
+        step = complex(math.cos(slope), -math.sin(slope))
+        for index in range(first, min(first + _SEGMENT, len(baseband))):
+            if index >= 0:
+                steady[index] = baseband[index] * phasor
+            phasor *= step
 
 
 def block_spectra(
     baseband: Samples, first: int, period: int, stride: int, blocks: int
 ) -> Complexes:
     """Fourier coefficients −n..n of periodic blocks. `first` and `stride` count intervals."""
-    starts = 2 * (first + stride * np.arange(blocks))
-    spectra = scipy.fft.fft(baseband[starts[:, None] + np.arange(2 * period)], norm="forward")
-    return spectra[:, np.arange(-(period // 2), period // 2 + 1)].astype(np.complex128)
+    periods = sliding_window_view(baseband[2 * first :], 2 * period)[:: max(2 * stride, 1)]
+    spectra, half = scipy.fft.fft(periods[:blocks], norm="forward"), period // 2
+    return np.hstack([spectra[:, 2 * period - half :], spectra[:, : half + 1]], dtype=np.complex128)
 
 
 def locate_block(baseband: Samples, known: Complexes) -> float | None:
