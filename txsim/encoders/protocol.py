@@ -38,6 +38,10 @@ class LocalDensity(NamedTuple):
     parameters: Floats
 
 
+class WholeDensity(LocalDensity):
+    """One whose `terms` are the whole log-density, so that the annealer can remember it."""
+
+
 @dataclass(frozen=True)
 class Encoder(ABC):
     """A deterministic, invertible map from N uniform numbers to N switching times.

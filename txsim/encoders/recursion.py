@@ -16,16 +16,17 @@ from typing import NamedTuple
 import numpy as np
 
 from txsim._base.arrays import Floats
-from txsim._base.jit import inline_kernel, kernel
+from txsim._base.jit import inline_kernel, kernel, lean_kernel
 from txsim.encoders import piecewise
 from txsim.encoders.causal import CausalEncoder
-from txsim.encoders.protocol import LocalDensity
+from txsim.encoders.protocol import LocalDensity, WholeDensity
 
 MAX_POLES = 6
 # A flat parameter array holds these seven, MAX_POLES poles, their weights, then V's density.
 _BASE, _MIN_PULSE, _BEND, _CURVE, _LIMIT, _LAG_WEIGHT, _POLE_COUNT, _POLES = range(8)
 _POLE_WEIGHTS = _POLES + MAX_POLES
 _DENSITY = _POLE_WEIGHTS + MAX_POLES
+_FACTORS = 32  # so many densities can be multiplied without overflow
 
 
 class Recursion(NamedTuple):
@@ -56,6 +57,8 @@ class RecursiveEncoder(CausalEncoder):
         return piecewise.distribution(self.position_law, _invert(times, self._parameters))
 
     def local_density(self) -> LocalDensity:
+        if self.recursion.poles:
+            return WholeDensity(_log_density, self._parameters)
         return LocalDensity(_terms, self._parameters)
 
     @property
@@ -88,7 +91,13 @@ def _next_support(
     for p in range(int(parameters[_POLE_COUNT])):
         remembered += parameters[_POLE_WEIGHTS + p] * averages[p]
         averages[p] += (1 - parameters[_POLES + p]) * (lag + 0.5 - averages[p])
-    pull = parameters[_LAG_WEIGHT] * (lag + 0.5) + remembered
+    return _support(lag, parameters[_LAG_WEIGHT] * (lag + 0.5) + remembered, edges_left, parameters)
+
+
+@inline_kernel
+def _support(
+    lag: float, pull: float, edges_left: float, parameters: Floats | tuple[float, ...]
+) -> tuple[float, float]:
     pull = min(max(pull, -parameters[_LIMIT]), parameters[_LIMIT])
     room = (edges_left + 1) * (1 - parameters[_MIN_PULSE]) - lag
     width = min(parameters[_BASE] + pull, room)
@@ -134,28 +143,76 @@ def _invert(times: Floats, parameters: Floats) -> Floats:
     return positions
 
 
-@kernel
+@inline_kernel
+def _among_knots(position: float, count: int) -> float:
+    """V in a coordinate with the knots at 0, 1, ..., K + 1. The outer pieces are half as wide."""
+    inner = position * count + 0.5
+    return min(2 * inner - 1, max(inner, 2 * inner - count))
+
+
+@inline_kernel
+def _height(place: float, count: int, parameters: Floats) -> float:
+    knot = min(int(place), count)
+    below = parameters[np.uint64(_DENSITY + knot)]
+    return float(below + (parameters[np.uint64(_DENSITY + knot + 1)] - below) * (place - knot))
+
+
+@lean_kernel
 def _terms(times: Floats, first: int, last: int, parameters: Floats) -> float:
+    """With no averages, a gap's law depends on the edge before it alone."""
     count, total, product = len(parameters) - _DENSITY - 2, 0.0, 1.0
-    remembers = parameters[_POLE_COUNT] > 0
-    averages = np.zeros(MAX_POLES) if remembers else parameters
-    stop = len(times) if remembers else min(last + 2, len(times))
-    for index in range(0 if remembers else first, stop):
+    for index in range(first, min(last + 2, len(times))):
         previous = times[index - 1] if index else 0.0
-        left = float(len(times) - index)
-        width, bend = _next_support(previous - index, averages, left, parameters)
-        if index < first:
-            continue
+        pull = parameters[_LAG_WEIGHT] * (previous - index + 0.5)
+        width, bend = _support(previous - index, pull, float(len(times) - index), parameters)
         gap = times[index] - previous - parameters[_MIN_PULSE]
         if not 0 < gap < width:
             return -np.inf
         position, stretch = _locate(gap, width, bend)
-        # In this coordinate the knots are 0, 1, ..., K + 1; the two outer pieces are half as wide.
-        inner = position * count + 0.5
-        place = min(2 * inner - 1, max(inner, 2 * inner - count))
-        knot = min(int(place), count)
-        below, above = parameters[_DENSITY + knot], parameters[_DENSITY + knot + 1]
-        product *= (below + (above - below) * (place - knot)) / stretch
+        product *= _height(_among_knots(position, count), count, parameters) / stretch
         if not 1e-100 < product < 1e100:
             total, product = total + np.log(product), 1.0
     return float(total + np.log(product))
+
+
+@kernel
+def _log_density(times: Floats, first: int, last: int, parameters: Floats) -> float:
+    """Only the averages need a loop in order, so the rest runs on vector instructions."""
+    length, count = len(times), len(parameters) - _DENSITY - 2
+    rows = np.empty((4, length))
+    lags, pulls, places, stretches = rows[0], rows[1], rows[2], rows[3]
+    lags[0] = 0.0
+    for index in range(1, length):
+        lags[index] = times[index - 1] - index
+    for index in range(length):
+        pulls[index] = parameters[_LAG_WEIGHT] * (lags[index] + 0.5)
+    for p in range(0, int(parameters[_POLE_COUNT]), 3):
+        poles, weights = parameters[_POLES + p :], parameters[_POLE_WEIGHTS + p :]
+        pa, pb, pc, wa, wb, wc = poles[0], poles[1], poles[2], weights[0], weights[1], weights[2]
+        wa, wb, wc, a, b, c = wa * (1 - pa), wb * (1 - pb), wc * (1 - pc), 0.0, 0.0, 0.0
+        for index in range(length):
+            pulls[index] += a + b + c
+            x = lags[index] + 0.5
+            a, b, c = pa * a + wa * x, pb * b + wb * x, pc * c + wc * x
+    outside = 0
+    # Read once, or the loop would not be vectorised.
+    held = (parameters[0], parameters[1], parameters[2], parameters[3], parameters[4])
+    for index in range(length):
+        edge = float(np.int32(index))
+        width, bend = _support(lags[index], pulls[index], length - edge, held)
+        gap = times[index] - edge - lags[index] - held[_MIN_PULSE]
+        outside += (gap <= 0) | (gap >= width)
+        position, stretches[index] = _locate(gap, width, bend)
+        places[index] = _among_knots(position, count)
+    if outside:
+        return -np.inf
+    total = 0.0
+    for start in range(0, length, _FACTORS):
+        above = below = 1.0
+        for index in range(np.uint64(start), np.uint64(min(start + _FACTORS, length))):
+            above *= _height(places[index], count, parameters)
+            if above <= 0:  # an exit also keeps the compiler from slow gathers
+                return -np.inf
+            below *= stretches[index]
+        total += np.log(above / below)
+    return total

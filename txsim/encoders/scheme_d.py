@@ -6,7 +6,7 @@ import numpy as np
 
 from txsim._base.arrays import Floats
 from txsim._base.checks import check_number
-from txsim._base.jit import kernel
+from txsim._base.jit import kernel, lean_kernel
 from txsim.encoders.causal import CausalEncoder
 from txsim.encoders.protocol import SUPPORT_SLACK, LocalDensity
 
@@ -57,12 +57,12 @@ def _place_edges(uniforms: Floats, states: Floats, first: int, guard_time: float
     return times
 
 
-@kernel
+@lean_kernel
 def _terms(times: Floats, first: int, last: int, parameters: Floats) -> float:
-    total = 0.0
+    product = 1.0
     for index in range(first, min(last + 2, len(times))):
         earliest = times[index - 1] + parameters[0] if index else 0.0
         if not earliest - SUPPORT_SLACK <= times[index] <= index + 1:
             return -np.inf
-        total -= np.log(index + 1 - earliest)
-    return total
+        product *= index + 1 - earliest
+    return float(-np.log(product))
