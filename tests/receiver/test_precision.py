@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from references import FALSE_ALARM, SIGMAS, direct_samples, margin
 from scipy import stats
+from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
 from seeds import SEED
 
@@ -26,8 +28,10 @@ from txsim import (
 from txsim._base import vector_math
 from txsim._base.controls import ControlledMeans, Means
 from txsim._base.jit import kernel
+from txsim.encoders.tables import MemoryTable
 from txsim.receiver import _cyclic
 from txsim.receiver._importance import ImportanceSampler
+from txsim.receiver._isolated import IsolatedEvidence
 from txsim.receiver.channel_model import gaussian_log_density, to_frequencies
 
 
@@ -84,6 +88,33 @@ def test_importance_sampling_agrees_with_brute_force_in_coloured_noise(scheme):
     for excess in (found.blind - exact, exact - found.from_sent):
         assert np.exp(excess).mean() < 1.003 + margin(np.exp(excess))
         assert abs(np.median(excess)) < 0.06
+
+
+@pytest.mark.parametrize("scheme", ["optimal", "memory", "sequential", "d", "c", "b", "a"])
+def test_a_short_annealing_is_unbiased_in_both_directions(scheme):
+    """With so few stages, moves that did not keep each stage's law would show."""
+    encoder, rng = make_encoder(scheme, 3), np.random.default_rng(SEED)
+    grid = direct_samples(encoder(stats.qmc.Sobol(3, seed=SEED).random_base2(13)))
+    model = ChannelModel.fit(grid, grid + 0.3 * rng.normal(size=grid.shape))
+    annealer = IsolatedEvidence.planned(encoder, model, 0.02)
+    times = encoder.encode(uniform_blocks(SEED, 3000, 3))
+    sent = direct_samples(encoder.waveform(times))
+    variance = annealer.likelihood.mean_noise_variance
+    received = sent + np.sqrt(variance) * rng.normal(size=sent.shape)
+    exact = np.log(np.exp(-cdist(received, grid, "sqeuclidean") / (2 * variance)).mean(axis=1))
+    from_sent = annealer.first_runs(times, sent, received, rng)[0]
+    for ratios in np.exp([annealer.blind(received, 0, rng) - exact, exact - from_sent]):
+        assert ratios.mean() == pytest.approx(1, abs=0.01 + margin(ratios))
+
+
+@pytest.mark.parametrize("poles", [0, 1, 3, 5])
+def test_the_annealers_density_is_the_slope_of_the_decoder(poles):
+    weights = {"poles": (0.5, 0.7, 0.8, 0.9, 0.99)[:poles], "pole_weights": (0.06,) * poles}
+    encoder = make_encoder("memory", 70, table=replace(MemoryTable.shipped(), **weights))
+    times = encoder.encode(0.05 + 0.9 * uniform_blocks(SEED, 1, 70))
+    slopes = np.diag(encoder.decode(times + 1e-7 * np.eye(70)) - encoder.decode(times)) / 1e-7
+    terms, parameters = encoder.local_density()
+    assert terms(times[0], 0, 69, parameters) == pytest.approx(np.log(slopes).sum(), abs=1e-2)
 
 
 def test_particles_that_do_not_fit_one_filter_go_into_several(monkeypatch):

@@ -8,8 +8,10 @@ from typing import ClassVar
 import numpy as np
 
 from txsim._base.arrays import Floats
+from txsim._base.vectors import LANES
 from txsim.channel.ideal_filter import lowpass
 from txsim.encoders import Encoder
+from txsim.encoders.protocol import WholeDensity
 from txsim.randomness import Stream, uniform_blocks
 from txsim.receiver import _annealing
 from txsim.receiver._importance import ImportanceSampler
@@ -84,6 +86,7 @@ class IsolatedEvidence:
     ) -> Floats:
         encoder, density = self.encoder, self.encoder.local_density()
         assert density is not None
+        table = step_table(encoder.block_length, math.ceil(encoder.window) + 1)
         setting = (
             _annealing.precision_schedule(
                 self.likelihood.mean_noise_variance, self.effort * slowdown
@@ -91,11 +94,12 @@ class IsolatedEvidence:
             reverse,
             not encoder.invertible,
             float(encoder.window),
-            step_table(encoder.block_length, math.ceil(encoder.window) + 1),
+            np.pad(table, ((0, 0), (0, 0), (0, LANES))),
             _annealing.as_pointer(density.terms),
             np.ascontiguousarray(density.parameters, dtype=np.float64),
+            isinstance(density, WholeDensity),
             rng,
-            np.empty((encoder.block_length + 7, encoder.block_length)),
+            _annealing.scratch_for(encoder.block_length),
         )
         chains = zip(np.abs(times), encoder.data_steps(times), residuals, strict=True)
         return np.array([_annealing.log_evidence(c, steps, r, *setting) for c, steps, r in chains])

@@ -44,7 +44,7 @@ def rough_seconds(encoder: Encoder, snr_db: float, effort: float) -> float:
     if encoder.cyclic:
         return particle_count(length, effort) * length * (4e-8 + 6e-10 * length)
     stages = len(precision_schedule(10 ** (-min(snr_db, 60) / 10), 1.0)) * effort
-    return stages * 6 * length**2 * 3e-9
+    return stages * 6 * length * (3e-8 + 1.5e-9 * length)
 
 
 @dataclass(frozen=True, eq=False)
