@@ -11,6 +11,7 @@ import numpy as np
 
 from txsim._base.arrays import Floats
 from txsim._base.jit import lean_kernel
+from txsim.encoders import Encoder
 from txsim.link.parts import Blocks
 from txsim.receiver import ChannelModel
 
@@ -24,10 +25,14 @@ class Luck(NamedTuple):
 
 @dataclass(frozen=True)
 class LuckMeter:
-    """`noise_variance` is None unless the channel only adds white Gaussian noise."""
+    """`noise_variance` is None unless the channel only adds white Gaussian noise.
+
+    With an `encoder`, how likely each block's times were counts too.
+    """
 
     model: ChannelModel
     noise_variance: float | None
+    encoder: Encoder | None = None
 
     def __call__(self, blocks: Blocks, filtered: Floats, quick: Floats) -> Luck:
         model, sums = self.model, np.empty((len(filtered), 7))
@@ -38,7 +43,10 @@ class LuckMeter:
         _moments(sent, filtered, received, model.signal_mean, gain, model.offset, sums)
         sums /= filtered.shape[1]
         of_noise = (sums[:, :3] - [variance, 0, 0]) / variance**0.5 if variance else sums[:, :0]
-        return Luck(of_noise, np.column_stack([quick, sums[:, 3:]]))
+        of_data = [quick, sums[:, 3:]]
+        if self.encoder:  # rounding can put a block off the support
+            of_data.append(np.nan_to_num(self.encoder.log_density(blocks.message), neginf=0.0))
+        return Luck(of_noise, np.column_stack(of_data))
 
 
 @lean_kernel

@@ -135,8 +135,9 @@ class Link:
             known, chain = training.at(snr_db), training.chain
             model, scorer = ChannelModel.fit(known.sent, known.received), self._estimator(known)
 
-        white = chain.channel is awgn
-        meter = LuckMeter(model, AwgnChannel(snr_db).noise_variance if white else None)
+        variance = AwgnChannel(snr_db).noise_variance if chain.channel is awgn else None
+        encoder = encoder_of(chain.signalling) if budget.unscored else None
+        meter = LuckMeter(model, variance, None if encoder is None or encoder.cyclic else encoder)
 
         def run_batch(first: int) -> tuple[Rates, Floats, Luck, Luck | None]:
             count = min(budget.batch, budget.blocks - first)
