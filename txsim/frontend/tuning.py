@@ -110,8 +110,9 @@ class Trial:
         return float(np.average(rates, weights=sizes)), noise - self._noise
 
     def _likely_setting(self, dac: LookaheadDac) -> Floats:
+        keeps = expit(np.linspace(-2, 6, 81))
         keep = max(
-            expit(np.linspace(-2, 6, 81)),
+            keeps if self._rms > 0.99 else keeps[keeps <= max(0.5 / self._rms, keeps[0])],
             key=lambda keep: keep**2 / (self._noise + self._likely_distortion(keep, dac)),
         )
         return np.array([logit(keep), 0.0, 0.0, 1.0 if self.flat else 0.93, 0.0])

@@ -14,7 +14,7 @@ from txsim.link._budget import Budget
 from txsim.link._chain import Chain
 from txsim.link._hardware_figures import HardwareFigures, hardware_terms
 from txsim.link.parts import Blocks, Sent
-from txsim.link.signalling import encoder_of
+from txsim.link.signalling import SigmaDelta, encoder_of
 from txsim.randomness import Stream, uniform_blocks
 from txsim.receiver import ChannelModel
 from txsim.waveform import Waveform
@@ -22,6 +22,7 @@ from txsim.waveform import Waveform
 # Of many candidates, a few blocks pick the finalists, and the whole training the best of those.
 _HEAT_SAMPLES, _FINALISTS = 2048, 2
 _KEPT_SAMPLES = 1 << 20
+_PEAK_DRAWS = 32
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,14 @@ class Trainer:
     def _make_trial_blocks(self, place: int) -> Waveform:
         signalling = self._chains[place].signalling
         blocks = max(1, TRIAL_SAMPLES // signalling.block_length)
-        uniforms = uniform_blocks(0, blocks, signalling.block_length, stream=Stream.TUNING)
+        draws = blocks * (_PEAK_DRAWS if isinstance(signalling, SigmaDelta) else 1)
+        uniforms = uniform_blocks(0, draws, signalling.block_length, stream=Stream.TUNING)
+        if draws > blocks:  # rare peaks overload the search, so the trial must hold one
+            parts = np.split(uniforms, _PEAK_DRAWS)
+            peaks = np.concatenate(
+                [np.abs(signalling.send(u)[1].levels).max(axis=1) for u in parts]
+            )
+            uniforms = uniforms[[peaks.argmax(), *range(1, blocks)]]
         return signalling.send(uniforms)[1]
 
     def _sent(self, chain: Chain, blocks: int, count: Callable[[int], None]) -> Training:
