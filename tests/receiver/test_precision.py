@@ -117,6 +117,16 @@ def test_the_annealers_density_is_the_slope_of_the_decoder(poles):
     assert terms(times[0], 0, 69, parameters) == pytest.approx(np.log(slopes).sum(), abs=1e-2)
 
 
+@pytest.mark.parametrize("scheme", ["d", "sequential", "memory"])
+def test_the_density_of_a_long_block_does_not_overflow(scheme):
+    short, long = (make_encoder(scheme, length) for length in (400, 8000))
+    per_edge = [
+        e.log_density(e.encode(uniform_blocks(SEED, blocks, e.block_length))) / e.block_length
+        for e, blocks in ((short, 40), (long, 2))
+    ]
+    assert per_edge[1].mean() == pytest.approx(per_edge[0].mean(), abs=0.06)
+
+
 def test_particles_that_do_not_fit_one_filter_go_into_several(monkeypatch):
     config = LinkConfig(block_length=15, blocks=60, effort=4, front_end=FrontEnd.ideal(), seed=SEED)
     one = Link(config).measure(10)

@@ -59,10 +59,12 @@ def _place_edges(uniforms: Floats, states: Floats, first: int, guard_time: float
 
 @lean_kernel
 def _terms(times: Floats, first: int, last: int, parameters: Floats) -> float:
-    product = 1.0
+    total, product = 0.0, 1.0
     for index in range(first, min(last + 2, len(times))):
         earliest = times[index - 1] + parameters[0] if index else 0.0
         if not earliest - SUPPORT_SLACK <= times[index] <= index + 1:
             return -np.inf
         product *= index + 1 - earliest
-    return float(-np.log(product))
+        if not 1e-100 < product < 1e100:
+            total, product = total + np.log(product), 1.0
+    return float(-total - np.log(product))
