@@ -27,7 +27,9 @@ def format_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int
 def format_estimate(value: float | None, stderr: float | None = None, digits: int = 3) -> str:
     if value is None:
         return "-"
-    return f"{value:.{digits}f}" + (f" +/- {stderr:.{digits}f}" if stderr else "")
+    # An error too small for the digits is rounded up, so that no estimate looks exact.
+    error = f" +/- {max(stderr, 10**-digits):.{digits}f}" if stderr else ""
+    return f"{value:.{digits}f}{error}"
 
 
 def describe_link(result: LinkResult) -> str:
