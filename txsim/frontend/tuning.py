@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,9 @@ _STARTS = np.array(
         [2, 15, 5, 0, 0],
     ]
 )
+# Fewer edges than the search would like make for many local optima, so more starts are followed.
+_TIGHT_CAP = 2.5
+_CAPPED_STARTS = np.array(list(product((0.3, 1.2), (4, 10, 16), (6, 11), [0], [0])))
 
 
 @dataclass(frozen=True)
@@ -74,12 +78,14 @@ class Trial:
             found.append((merit, rate, replace(tuning, distortion=distortion)))
             return float(-merit)
 
-        start = min(self._likely_setting(dac) + _STARTS, key=loss)
-        options: Any = {
-            "initial_simplex": np.vstack([start, start + np.diag(_FIRST_STEPS)]),
-            "maxfev": 80 if dac.oversampling <= 32 else 50,
-        }
-        scipy.optimize.minimize(loss, start, method="Nelder-Mead", options=options)
+        capped = dac.max_edges is not None and dac.max_edges < _TIGHT_CAP
+        starts = np.vstack([_STARTS, _CAPPED_STARTS]) if capped else _STARTS
+        for start in sorted(self._likely_setting(dac) + starts, key=loss)[: 3 if capped else 1]:
+            options: Any = {
+                "initial_simplex": np.vstack([start, start + np.diag(_FIRST_STEPS)]),
+                "maxfev": 80 if dac.oversampling <= 32 else 50,
+            }
+            scipy.optimize.minimize(loss, start, method="Nelder-Mead", options=options)
         _, rate, tuning = max(found, key=lambda entry: entry[0])
         return replace(dac, tuning=tuning) if rate > to_beat else None
 
