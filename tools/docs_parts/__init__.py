@@ -1,0 +1,1 @@
+"""The parts of make_docs.py, grouped by what they measure."""

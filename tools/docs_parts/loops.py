@@ -1,0 +1,105 @@
+"""Frames through the virtual radio, spoilt recordings and ngspice."""
+
+import subprocess
+import tempfile
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+from scipy.signal import resample
+
+from docs_parts.pages import DOCS, put_figure, put_table, quick_link, rate
+from txsim import FrontEnd, make_encoder
+from txsim.bench import diagnose
+from txsim.modem import (
+    Modulator,
+    ProbeFrames,
+)
+from txsim.report.capture_figure import capture_figure
+from txsim.report.hardware_figure import hardware_figure
+from txsim.report.tables import format_estimate
+from txsim.streaming import Receiver, Transmitter, loopback
+from txsim.transports import TransportOptions, open_sink, open_source
+
+
+def radio() -> None:
+    devices = {
+        "clean": "virtual:clean",
+        "+50 ppm, +2 %": "virtual:clock_ppm=50,carrier_offset=0.02",
+        "−50 ppm, −2 %, inverted": "virtual:clock_ppm=-50,carrier_offset=-0.02,inverted=1",
+    }
+    rows = []
+    for snr_db in (3, 20, 30):
+        for name, device in devices.items():
+            sender = Transmitter(
+                ProbeFrames(make_encoder("cyclic", 255), frames=50), Modulator(snr_db=snr_db)
+            )
+            receiver = Receiver(from_start=True)
+            r = loopback(sender, receiver, device)
+            snr, achieved = (
+                format_estimate(r.snr_db, r.snr_db_stderr, 2),
+                format_estimate(r.mi_lower, r.mi_stderr),
+            )
+            rows.append([snr_db, name, r.frames_lost, snr, achieved, f"{r.bound:.3f}"])
+    put_figure("capture.png", capture_figure(receiver))
+    header = ["SNR sent (dB)", "channel", "frames lost", "SNR found", "achieved (lower)", "bound"]
+    put_table("radio.md", "channels", header, rows)
+    bench()
+
+
+def bench() -> None:
+    content = ProbeFrames(make_encoder("cyclic", 255), frames=20)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "capture.cf32")
+        with open_sink(path) as sink:
+            Transmitter(content, Modulator(snr_db=25)).send(sink)
+        clean = np.fromfile(path, np.complex64)
+        index = np.arange(len(clean))
+        spur = np.sqrt(np.mean(np.abs(clean) ** 2)) * np.exp(2j * np.pi * 0.1971 * index)
+        stepped_up = (index + 60_000) // 120_000 % 2
+        captures = {"nothing": clean}
+        for name, ratio in (("0.8", 0.8), ("√2", 2**0.5), ("π", np.pi), ("10", 10)):
+            captures[f"resampled by {name}"] = resample(clean, round(len(clean) * ratio))
+        for down_db in (35, 20):
+            captures[f"a spur in band, {down_db} dB down"] = clean + spur * 10 ** (-down_db / 20)
+        for step_db in (0.9, 6):
+            gains = 10 ** (step_db / 20 * stepped_up)
+            captures[f"gain steps of {step_db} dB every 50 ms"] = clean * gains
+        rows = []
+        for name, samples in captures.items():
+            samples.astype(np.complex64).tofile(path)
+            with open_source(path) as source:
+                r = Receiver().run(source)
+            rows.append([name, r.frames_lost, format_estimate(r.mi_lower, r.mi_stderr)])
+    put_table("radio.md", "bench", ["impairment", "frames lost", "achieved (lower)"], rows)
+
+
+def bridge() -> None:
+    netlist, rows = (DOCS.parent / "examples/half_bridge.cir").read_text("utf-8"), []
+    content = ProbeFrames(make_encoder("cyclic", 255), frames=1, blocks_per_frame=16)
+
+    def loop(name: str, gates: str, correction: float = 0.0) -> tuple:
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "x.cir").write_text(netlist.replace("r_high=20 r_low=20", gates), "utf-8")
+            with open_sink(Path(folder, "drive.pwl"), TransportOptions(bandwidth_hz=5e5)) as sink:
+                modulator = Modulator(front_end=FrontEnd(edge_correction=correction))
+                Transmitter(content, modulator).send(sink)
+            command = ["ngspice", "-b", "-r", "x.raw", "x.cir"]
+            subprocess.run(command, cwd=folder, capture_output=True, check=True)
+            with open_source(Path(folder, "x.raw")) as source:
+                receiver = Receiver(snrs_db=range(0, 41, 5))
+                reception = receiver.run(source)
+                found = diagnose(receiver, source)
+        point, delay_ns = reception.points[6], 1e9 * found.edges.delay * found.interval_seconds
+        predicted = quick_link("cyclic", **asdict(found.front_end)).measure(point.snr_db)
+        measured = format_estimate(point.mi_lower, point.mi_stderr)
+        cost = format_estimate(*found.costs["edge_delay"])
+        rows.append([name, f"{delay_ns:.1f}", cost, measured, rate(predicted)])
+        return reception, found
+
+    loop("fast: 20 Ω gates", "r_high=20 r_low=20")
+    reception, found = loop("slow: 2500 Ω and 300 Ω", "r_high=2500 r_low=300")
+    loop("slow, corrected", "r_high=2500 r_low=300", found.edges.delay)
+    put_figure("bridge.png", hardware_figure(reception, found))
+    header = ["bridge", "rising after falling (ns)", "its cost", "measured (lower)", "fitted model"]
+    put_table("loops.md", "bridge", header, rows)
