@@ -22,7 +22,7 @@ from txsim.waveform import Waveform
 # The complex gain at frequencies from 0 to ½, in cycles per Nyquist interval. Hashable.
 FrequencyResponse = Callable[[Floats], Complexes]
 
-ROUGH = 1e-6  # a tolerance from here up is met several times sooner
+ROUGH = 1e-6  # a tolerance from here up is met sooner
 _GRID_POINTS_PER_BATCH = 1 << 15
 
 
@@ -36,7 +36,7 @@ def lowpass(
     """The filter's output for `waveform` at t = 1 − delay, ..., N − delay; shape (blocks, N).
 
     `response` is any further linear filter on the way, such as a reconstruction filter.
-    `tolerance` is the RMS error that will do at an edge an interval; 1e-6 is much faster.
+    `tolerance` is the RMS error that will do at an edge an interval; 1e-6 is faster.
 
     >>> square = Waveform.alternating(np.array([[1.5]]), block_length=3, cyclic=True)
     >>> lowpass(square, delay=0.25).round(4)
