@@ -26,8 +26,7 @@ ROOT = Path(__file__).parents[1]
 POINT = """
 import json, sys, time, txsim
 scheme, snr_db, seed = json.loads(sys.argv[1])
-for snr in (0, 40):
-    short = 15 if scheme == "cyclic" or scheme == "sigma-delta" else 8
+for snr, short in ((0, 5), (40, 15)):  # the first anneals, and the second need not
     txsim.Link(txsim.LinkConfig(scheme=scheme, block_length=short, blocks=24, effort=0.02,
         front_end=txsim.FrontEnd(oversampling=4))).measure(snr)
 began = time.process_time()
