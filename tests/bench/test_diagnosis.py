@@ -11,7 +11,7 @@ from references import SIGMAS
 from scipy.signal import butter, lfilter
 from seeds import SEED
 
-from txsim import FrontEnd, Link, LinkConfig, Waveform, lowpass
+from txsim import FrontEnd, Link, LinkConfig, Waveform, lowpass, make_encoder, uniform_blocks
 from txsim.bench import diagnose
 from txsim.report import read_config
 from txsim.report.hardware import diagnosis_text
@@ -77,7 +77,10 @@ def test_known_faults_are_measured_and_fitted(tmp_path, gain):
     assert (edges.rise_time, edges.fall_time) == pytest.approx((0.12, 0.04), abs=0.004)
     assert (edges.delay, edges.jitter) == pytest.approx((0.03 + 0.05, 0.01), abs=0.0015)
     assert edges.oversampling == 32
-    assert edges.lost_pulses / edges.pulses == pytest.approx(0.02, abs=0.012)
+    blocks = make_encoder("cyclic", 255)(uniform_blocks(SEED, 400, 255))
+    output = FrontEnd(**hardware)(blocks, np.random.default_rng(SEED))
+    expected = edges.pulses * output.cancelled_edges.sum() / 2 / blocks.edge_counts.sum()
+    assert edges.lost_pulses == pytest.approx(expected, abs=SIGMAS * np.sqrt(expected))
     assert simulated(found.front_end).mi_lower == pytest.approx(
         simulated(FrontEnd(**hardware)).mi_lower, abs=0.08
     )
