@@ -112,10 +112,14 @@ def _line_matrices() -> tuple[Complexes, Complexes]:
     )
 
 
+def peak_shift(before: float, at: float, after: float) -> float:
+    """How many steps past `at` the parabola through three evenly spaced values peaks."""
+    return (after - before) / (2 * max(2 * at - before - after, 1e-300))
+
+
 def _peak(sizes: Floats) -> float:
     top = int(np.clip(sizes.argmax(), 1, len(sizes) - 2))
-    before, at, after = sizes[top - 1 : top + 2]
-    shift = np.clip((after - before) / (2 * max(2 * at - before - after, 1e-300)), -1, 1)
+    shift = np.clip(peak_shift(*sizes[top - 1 : top + 2]), -1, 1)
     return float(_OFFSETS[top] + shift * (_OFFSETS[1] - _OFFSETS[0]))
 
 

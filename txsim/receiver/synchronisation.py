@@ -10,6 +10,7 @@ from scipy.ndimage import uniform_filter1d
 from txsim._base.arrays import Complexes, Floats, Samples
 from txsim._base.jit import lean_kernel
 from txsim.channel.resampling import polyphase_taps, resample
+from txsim.receiver.acquisition import peak_shift
 
 # The filter at both ends of a radio link: flat to the band edge, 65 dB down from 0.85.
 FILTER_CUTOFF, FILTER_HALF_SPAN, FILTER_BETA = 0.675, 6, 6.5  # in Nyquist intervals
@@ -56,8 +57,7 @@ def remove_carrier(baseband: Samples) -> tuple[Samples, float]:
     size = scipy.fft.next_fast_len(4 * len(squares))
     sizes = np.abs(scipy.fft.fft(squares, size))
     top = int(sizes.argmax())
-    before, at, after = sizes[top - 1], sizes[top], sizes[(top + 1) % size]
-    shift = (after - before) / (2 * max(2 * at - before - after, 1e-300))
+    shift = peak_shift(sizes[top - 1], sizes[top], sizes[(top + 1) % size])
     turns = ((top + shift) / size + 0.5) % 1.0 - 0.5
     drift = 2 * np.pi * turns * np.arange(-1, len(squares) + 2)
     smooth = uniform_filter1d(squares * np.exp(-1j * drift[1:-2]), _PHASE_SEGMENTS, mode="constant")
