@@ -51,7 +51,7 @@ def invert(
 @lru_cache(maxsize=8)
 def _tables(length: int, cells: int) -> tuple[Singles, Floats]:
     """The step response, with room for whole vectors, and the samples' barycentric weights."""
-    table = np.pad(step_table(length, cells), ((0, 0), (0, 0), (0, _VECTOR))).astype(np.float32)
+    table = step_table(length, cells, _VECTOR).astype(np.float32)
     factorials = [math.factorial(i) * math.factorial(length - 1 - i) for i in range(length)]
     return table, (-1) ** length / np.array(factorials, float) / (_SCALE / length) ** length
 

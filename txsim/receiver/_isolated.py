@@ -86,7 +86,6 @@ class IsolatedEvidence:
     ) -> Floats:
         encoder, density = self.encoder, self.encoder.local_density()
         assert density is not None
-        table = step_table(encoder.block_length, math.ceil(encoder.window) + 1)
         setting = (
             _annealing.precision_schedule(
                 self.likelihood.mean_noise_variance, self.effort * slowdown
@@ -94,7 +93,7 @@ class IsolatedEvidence:
             reverse,
             not encoder.invertible,
             float(encoder.window),
-            np.pad(table, ((0, 0), (0, 0), (0, LANES))),
+            step_table(encoder.block_length, math.ceil(encoder.window) + 1, LANES),
             _annealing.as_pointer(density.terms),
             np.ascontiguousarray(density.parameters, dtype=np.float64),
             isinstance(density, WholeDensity),
