@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from importlib.resources.abc import Traversable
 
-__version__ = "0.3.0"  # The number of this release.
+__version__ = "0.4.0"  # The number of this release.
 
 
 @cache
