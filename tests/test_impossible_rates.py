@@ -15,8 +15,8 @@ from txsim._base.controls import ControlledMeans, Means
 from txsim._base.statistics import Estimate
 from txsim.channel import Received
 from txsim.link import Rates
-from txsim.link.signalling import Shaped
 from txsim.report.tables import link_table
+from txsim.signalling.shaped import Shaped
 from txsim.theory import shannon_capacity
 from txsim.theory.plausibility import measurement_fault
 

@@ -14,8 +14,8 @@ import txsim
 ORDER = [
     *("errors", "_version", "_base", "parameters", "randomness", "waveform", "theory"),
     *("encoders", "firmware", "bitstream"),
-    *("channel", "network", "frontend", "receiver", "sync", "modem", "formats", "traces"),
-    *("transports", "config", "results"),
+    *("channel", "network", "frontend", "receiver", "signalling", "sync", "modem"),
+    *("formats", "traces", "transports", "config", "results", "transmitter"),
     *("link", "streaming", "bench", "sweep", "reproduce", "report", "plot", "cli", "__main__"),
 ]
 SOURCES = [path for path in (ROOT / "txsim").rglob("*.py") if path != ROOT / "txsim/__init__.py"]

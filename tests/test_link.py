@@ -7,8 +7,8 @@ from references import SIGMAS
 from seeds import SEED
 
 from txsim import FrontEnd, InputError, Link, LinkConfig, LinkResult, Waveform, lowpass, run_link
-from txsim.link.signalling import candidates, choice_of
-from txsim.results import InputChoice
+from txsim.signalling.protocol import InputChoice, choice_of
+from txsim.transmitter.candidates import candidates
 
 
 def test_a_switch_that_loses_every_pulse_gives_finite_figures():

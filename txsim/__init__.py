@@ -61,6 +61,8 @@ _MODULES = (
 _SUBPACKAGES = (
     *("theory", "encoders", "firmware", "frontend", "network", "channel", "receiver", "modem"),
     *(
+        "signalling",
+        "transmitter",
         "sync",
         "formats",
         "traces",

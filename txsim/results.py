@@ -1,17 +1,17 @@
 """What a link run finds, and its stored form."""
 
 import platform
-import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from importlib import metadata
-from typing import Any, NamedTuple
+from typing import Any
 
 from txsim._base.statistics import Estimate
 from txsim._version import __version__, source_fingerprint
 from txsim.config import LinkConfig
 from txsim.errors import InputError
 from txsim.frontend import FrontEnd
+from txsim.signalling.protocol import InputChoice
 from txsim.theory import shannon_capacity
 from txsim.theory.plausibility import measurement_fault
 
@@ -23,19 +23,6 @@ _DESCRIBING = {
     "front_end": ("ideal_dac", *(setting.name for setting in fields(FrontEnd))),
     "estimator": ("effort",),
 }
-
-
-class InputChoice(NamedTuple):
-    """Which input a baseline took, of those that its link tries: the same fields as a point's."""
-
-    input_law: str | None = None
-    back_off_db: float | None = None
-
-    @classmethod
-    def from_variant(cls, variant: str | None) -> "InputChoice":
-        """Read it from the words, which are all that the results of earlier releases hold."""
-        found = re.match(r"(Gaussian|uniform), (-?\d+(?:\.\d+)?) dB back-off", variant or "")
-        return cls(found[1].lower(), float(found[2])) if found else cls()
 
 
 @dataclass(frozen=True, kw_only=True)

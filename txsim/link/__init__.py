@@ -9,11 +9,13 @@ Arrays have shape (blocks, N), where N is the block length. A part may be called
 threads at once, so it should keep no state, and draw only from the generator that it is given.
 """
 
+from txsim.frontend.protocol import Amplifier
 from txsim.link.arrays import ArrayRate, rate_of_arrays
 from txsim.link.estimators import AutoEstimator, BracketEstimator, QuickEstimator
 from txsim.link.link import Link, run_link
 from txsim.link.link import Progress as Progress
-from txsim.link.parts import Amplifier, Blocks, Channel, Estimator, Rates, Scorer, Sent, Signalling
+from txsim.link.parts import Blocks, Channel, Estimator, Rates, Scorer
+from txsim.signalling.protocol import Sent, Signalling
 
 __all__ = [
     "Amplifier",

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 from txsim._base.controls import FEWEST_ROWS
 from txsim.config import LinkConfig
-from txsim.link.parts import Signalling
-from txsim.link.signalling import SigmaDelta, encoder_of
+from txsim.signalling.baselines import SigmaDelta
+from txsim.signalling.protocol import Signalling
+from txsim.signalling.shaped import encoder_of
 
 MIN_BLOCKS = 32  # fewer give no trustworthy standard error
 # Each size below trades a point's time against its error. A costly encoder gets fewer samples.

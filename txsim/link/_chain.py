@@ -1,6 +1,6 @@
 """Sends seeded blocks through a link's parts, and checks what a user's own parts give back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +9,12 @@ from txsim._base.arrays import Complexes, Floats
 from txsim.channel import Received, lowpass
 from txsim.channel.ideal_filter import ROUGH, FrequencyResponse
 from txsim.errors import InputError
-from txsim.frontend import FrontEnd, FrontEndOutput
-from txsim.link.parts import Amplifier, Blocks, Channel, Rates, Scorer, Sent, Signalling
-from txsim.network import OutputCircuit
+from txsim.frontend import FrontEndOutput
+from txsim.frontend.protocol import Amplifier
+from txsim.link.parts import Blocks, Channel, Rates, Scorer
 from txsim.randomness import Stream, generator, uniform_blocks
+from txsim.signalling.protocol import Sent, Signalling
+from txsim.transmitter.plan import Plan
 from txsim.waveform import Waveform
 
 
@@ -35,31 +37,21 @@ class _WithoutPhase:
         return np.asarray(np.abs(self.response(frequencies)), np.complex128)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Chain:
     """One way to run a link: its parts from the data to the received samples."""
 
-    signalling: Signalling
-    front_end: Amplifier
-    channel: Channel
+    plan: Plan
+    channel: Channel = field(compare=False)
     seed: int
 
     @property
-    def response(self) -> FrequencyResponse | None:
-        return getattr(self.front_end, "response", None)
+    def signalling(self) -> Signalling:
+        return self.plan.signalling
 
     @property
-    def circuit(self) -> OutputCircuit | None:
-        return self.front_end.circuit if isinstance(self.front_end, FrontEnd) else None
-
-    @property
-    def variant(self) -> str | None:
-        """Its input and its DAC's tuning, in words for a table."""
-        words, front_end = [getattr(self.signalling, "label", None)], self.front_end
-        if isinstance(front_end, FrontEnd) and front_end.dac == "lookahead":
-            dac = front_end.lookahead
-            words.append(f"look-ahead at gain {dac.tuning.keep:.3f}" if dac else "rounding")
-        return ", ".join(filter(None, words)) or None
+    def front_end(self) -> Amplifier:
+        return self.plan.front_end
 
     def transmit(self, stream: Stream, first: int, count: int) -> Transmitted:
         length = self.signalling.block_length
@@ -71,8 +63,8 @@ class Chain:
             driven = FrontEndOutput(driven, edges, np.maximum(waveform.edge_counts - edges, 0.0))
         if not isinstance(driven, FrontEndOutput):
             raise InputError(f"the front end returned {type(driven).__name__}: return a Waveform")
-        response = self.response
-        if response and self.circuit and not driven.waveform.cyclic:
+        response = self.plan.response
+        if response and self.plan.circuit and not driven.waveform.cyclic:
             response = _WithoutPhase(response)
         filtered = lowpass(driven.waveform, response, tolerance=ROUGH)
         return Transmitted(sent, driven, _checked("the front end", filtered, uniforms.shape))

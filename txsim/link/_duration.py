@@ -2,9 +2,9 @@
 
 from txsim.config import LinkConfig
 from txsim.link._budget import MIN_BLOCKS, Budget
-from txsim.link.parts import Signalling
-from txsim.link.signalling import encoder_of
 from txsim.receiver.bracket import rough_seconds
+from txsim.signalling.protocol import Signalling
+from txsim.signalling.shaped import encoder_of
 
 # On one core of a recent server.
 _SECONDS_PER_SAMPLE, _SECONDS_PER_TICK = 4e-7, 1.5e-7

@@ -14,8 +14,8 @@ from txsim.frontend import EnergyModel, FrontEndOutput
 from txsim.frontend.energy import mean_square
 from txsim.frontend.linear import SPECTRUM_PERIOD, LinearAmplifier, clipped_spectrum
 from txsim.frontend.power import Lines, reach_for, watts_into_network, watts_into_resistor
-from txsim.link._chain import Chain
-from txsim.link.signalling import Linear
+from txsim.signalling.linear import Linear
+from txsim.transmitter.plan import Plan
 from txsim.waveform import Waveform
 
 _RINGING = 32  # intervals on each side of an isolated block in which its in-band power counts
@@ -26,7 +26,7 @@ _EXACT_DB = 1e-9  # blocks that agree this well differ only by rounding
 
 
 def hardware_terms(
-    driven: FrontEndOutput, chain: Chain, energy: EnergyModel, window: float
+    driven: FrontEndOutput, plan: Plan, energy: EnergyModel, window: float
 ) -> dict[str, Floats]:
     """One value of each figure per block. A block lasts for `window` intervals."""
     waveform, length, edges = driven.waveform, driven.waveform.block_length, driven.edges
@@ -35,19 +35,19 @@ def hardware_terms(
         "cancelled_edges_per_sample": driven.cancelled_edges / length,
     }
     lines: Lines | None
-    if circuit := chain.circuit:
-        linear = isinstance(chain.front_end, LinearAmplifier)
+    if circuit := plan.circuit:
+        linear = isinstance(plan.front_end, LinearAmplifier)
         lines = Lines.of(waveform, _LINEAR_REACH if linear else reach_for(edges.mean() / length))
         in_band = lines.in_and_next_to_band(None)[0]
         watts = watts_into_network(waveform, edges, lines, circuit, energy, linear)
     else:
         # A response of the user's own is known within the band only, so it has no ACLR.
-        own = chain.response
+        own = plan.response
         lines, in_band = None if own else Lines.of(waveform), _in_band_power(waveform, None)
         delivered = _in_band_power(waveform, own) if own else in_band
         watts = watts_into_resistor(waveform, edges, delivered, energy)
-    if isinstance(signalling := chain.signalling, Linear) and isinstance(
-        chain.front_end, LinearAmplifier
+    if isinstance(signalling := plan.signalling, Linear) and isinstance(
+        plan.front_end, LinearAmplifier
     ):
         # Clipping can be too rare for any sample to show, and its spectrum is known.
         powers = np.add(*clipped_spectrum(10 ** (-signalling.back_off_db / 20)))

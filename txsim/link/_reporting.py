@@ -13,10 +13,10 @@ from txsim.config import LinkConfig
 from txsim.link._luck import Luck, UsualLuck
 from txsim.link._training import Training
 from txsim.link.parts import Rates
-from txsim.link.signalling import choice_of
 from txsim.network import Ladder
 from txsim.receiver import ChannelModel
 from txsim.results import RatePoint
+from txsim.signalling.protocol import choice_of
 from txsim.theory import PowerFactor, gap_db, rate_bound
 from txsim.theory.plausibility import measurement_fault
 
@@ -119,7 +119,7 @@ class PointTally:
             bound_stderr = rate_bound(factor.gamma + factor.gamma_stderr, snr_db) - bound
             gap = gap_db(lower.mean, factor.gamma, snr_db) if significant else None
         hardware: dict[str, Any] = training.hardware.fields(significant)
-        if circuit := training.chain.circuit:
+        if circuit := training.chain.plan.circuit:
             network = circuit.network
             hardware["filter"] = network.name
             hardware["ladder"] = network.to_mapping() if isinstance(network, Ladder) else None
@@ -136,7 +136,7 @@ class PointTally:
             gap_db=gap,
             estimator=self._name,
             blocks=self.blocks,
-            variant=training.chain.variant,
+            variant=training.chain.plan.variant,
             fault=fault,
             **choice_of(training.chain.signalling)._asdict(),
             **hardware,

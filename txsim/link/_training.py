@@ -12,11 +12,11 @@ from txsim.frontend import EnergyModel
 from txsim.link._budget import Budget
 from txsim.link._chain import Chain
 from txsim.link._hardware_figures import HardwareFigures, hardware_terms
-from txsim.link._planning import Planner
-from txsim.link.parts import Blocks, Sent
-from txsim.link.signalling import encoder_of
+from txsim.link.parts import Blocks
 from txsim.randomness import Stream
 from txsim.receiver import ChannelModel
+from txsim.signalling.protocol import Sent
+from txsim.signalling.shaped import encoder_of
 
 # Of many candidates, a few blocks pick the finalists, and the whole training the best of those.
 _HEAT_SAMPLES, _FEWEST_HEAT_BLOCKS, _FINALISTS = 2048, 8, 2
@@ -41,14 +41,19 @@ class Training:
 class Trainer:
     """Trains the one of a link's candidate chains that does best at an SNR."""
 
-    def __init__(self, planner: Planner, budget: Budget, energy: EnergyModel, threads: int) -> None:
-        self._planner, self._budget, self._energy, self._threads = planner, budget, energy, threads
+    def __init__(self, candidates: int, budget: Budget, energy: EnergyModel, threads: int) -> None:
+        self._most_kept = 2 * candidates
+        self._budget = budget
+        self._energy = energy
+        self._threads = threads
         self._kept = lru_cache(maxsize=128)(_unscored)
         self._trainings: dict[tuple[Chain, int], Training] = {}
 
-    def best_at(self, snr_db: float, progress: Callable[[float], None] | None = None) -> Training:
+    def best_at(
+        self, chains: list[Chain], snr_db: float, progress: Callable[[float], None] | None = None
+    ) -> Training:
         """`progress` hears what fraction of the blocks to be sent is done, if any are."""
-        chains, whole = self._planner.all_at(snr_db, self._threads), self._budget.training_blocks
+        whole = self._budget.training_blocks
         heat = max(_FEWEST_HEAT_BLOCKS, _HEAT_SAMPLES // chains[0].signalling.block_length)
         heat *= len(chains) > _FINALISTS
         total, done = len(chains) * heat + min(len(chains), _FINALISTS) * whole, 0
@@ -75,7 +80,7 @@ class Trainer:
         """The latest are kept, since they serve the next SNR unless its tuning differs."""
         training = self._trainings.pop((chain, blocks), None) or self._send(chain, blocks, count)
         self._trainings[chain, blocks] = training
-        if len(self._trainings) > 2 * len(self._planner):
+        if len(self._trainings) > self._most_kept:
             del self._trainings[next(iter(self._trainings))]
         return training
 
@@ -85,7 +90,7 @@ class Trainer:
 
         def send(first: int) -> tuple[Floats, Floats, Floats, dict[str, Floats]]:
             sent, driven, filtered = chain.transmit(Stream.TRAINING, first, batch)
-            return *sent, filtered, hardware_terms(driven, chain, self._energy, window)
+            return *sent, filtered, hardware_terms(driven, chain.plan, self._energy, window)
 
         batches = []
         for result in map_in_order(send, range(0, blocks, batch), self._threads):

@@ -14,8 +14,8 @@ from txsim.link._ceiling import linear_ceiling
 from txsim.link._chain import score
 from txsim.link.estimators import AutoEstimator, BracketEstimator, QuickEstimator
 from txsim.link.parts import Blocks, Estimator, some_blocks
-from txsim.link.signalling import Shaped
 from txsim.randomness import Stream, generator
+from txsim.signalling.shaped import Shaped
 from txsim.theory.plausibility import measurement_fault
 
 _FEWEST_BLOCKS = 8  # four to fit the receiver, and four for a mean and its error

@@ -6,11 +6,12 @@ import numpy as np
 
 from txsim.errors import InputError
 from txsim.frontend.edge_faults import edge_faults
-from txsim.link.parts import Blocks, Estimator, Rates, Scorer, Signalling, some_blocks
-from txsim.link.signalling import encoder_of
+from txsim.link.parts import Blocks, Estimator, Rates, Scorer, some_blocks
 from txsim.receiver import Bracket, ChannelModel
 from txsim.receiver.bracket import why_no_bracket
 from txsim.receiver.bridged_bracket import bridged_bracket
+from txsim.signalling.protocol import Signalling
+from txsim.signalling.shaped import encoder_of
 
 _TRIAL_BLOCKS = 8  # more would choose more surely between two estimators, but each costs a bracket
 

@@ -13,22 +13,26 @@ from txsim.config import LinkConfig, part_name
 from txsim.encoders import Encoder
 from txsim.errors import InputError
 from txsim.frontend import FrontEnd
+from txsim.frontend.protocol import Amplifier
 from txsim.link._budget import Budget
 from txsim.link._ceiling import awgn_ceiling, stated_noise_ceiling
 from txsim.link._chain import Chain, score
 from txsim.link._duration import point_seconds
 from txsim.link._luck import Luck, LuckMeter, UsualLuck
-from txsim.link._planning import Planner
 from txsim.link._reporting import PointTally
 from txsim.link._stated_noise import StatedNoise
 from txsim.link._training import Trainer
 from txsim.link.estimators import estimator_named, is_slow
-from txsim.link.parts import Amplifier, Channel, Estimator, Rates, Signalling, some_blocks
-from txsim.link.signalling import candidates, choice_of, encoder_of, front_end_for
+from txsim.link.parts import Channel, Estimator, Rates, some_blocks
 from txsim.randomness import Stream, generator
 from txsim.receiver import ChannelModel
-from txsim.results import InputChoice, LinkResult, RatePoint
+from txsim.results import LinkResult, RatePoint
+from txsim.signalling.protocol import InputChoice, Signalling, choice_of
+from txsim.signalling.shaped import encoder_of
 from txsim.theory import PowerFactor, power_factor
+from txsim.transmitter.candidates import candidates, front_end_for
+from txsim.transmitter.plan import Plan
+from txsim.transmitter.planning import Planner
 from txsim.waveform import Waveform
 
 # Called with what is being done, and the fraction of it that is finished.
@@ -99,19 +103,20 @@ class Link:
                 "leave it out, and read each point's aclr_db"
             )
         self._estimator = estimator or estimator_named(config.estimator, config.effort)
-        self._chains = [
-            Chain(way, front_end or front_end_for(way, config), channel or awgn, config.seed)
+        self._channel = channel or awgn
+        self._plans = [
+            Plan(way, front_end or front_end_for(way, config))
             for way in candidates(config, signalling)
         ]
-        first = self._chains[0].signalling
+        first = self._plans[0].signalling
         self._budget = Budget.of(config, first, is_slow(self._estimator, first))
-        self._planner = Planner(self._chains, self.config)
-        self._trainer = Trainer(self._planner, self._budget, config.energy, self._threads)
+        self._planner = Planner(self._plans, self.config)
+        self._trainer = Trainer(len(self._plans), self._budget, config.energy, self._threads)
 
     @cached_property
     def power_factor(self) -> PowerFactor | None:
         """The scheme's γ, which sets its bound ½·log2(1 + γ·SNR); None if it has none."""
-        encoder = encoder_of(self._chains[0].signalling)
+        encoder = encoder_of(self._plans[0].signalling)
         if encoder is None or not encoder.invertible:
             return None
         return power_factor(encoder, seed=self.config.seed, threads=self._threads)
@@ -132,7 +137,7 @@ class Link:
         >>> Link(LinkConfig(block_length=7)).example_waveform(blocks=3).blocks
         3
         """
-        chain = self._planned(variant, snr_db)
+        chain = self._chain(self._planned(variant, snr_db))
         return chain.transmit(Stream.DATA, 0, blocks).driven.waveform
 
     def planned_front_end(
@@ -144,17 +149,20 @@ class Link:
         """
         return self._planned(variant, snr_db).front_end
 
-    def _planned(self, variant: RatePoint | str | None, snr_db: float | None) -> Chain:
+    def _planned(self, variant: RatePoint | str | None, snr_db: float | None) -> Plan:
         if isinstance(variant, RatePoint):
             choice, usual_db = InputChoice(variant.input_law, variant.back_off_db), variant.snr_db
         else:
             choice, usual_db = InputChoice.from_variant(variant), self.config.snr_db[-1]
-        places = {choice_of(chain.signalling): place for place, chain in enumerate(self._chains)}
+        places = {choice_of(plan.signalling): place for place, plan in enumerate(self._plans)}
         return self._planner(places.get(choice, 0), usual_db if snr_db is None else snr_db)
+
+    def _chain(self, plan: Plan) -> Chain:
+        return Chain(plan, self._channel, self.config.seed)
 
     def rough_seconds(self) -> float:
         """How long `result` may take, within a factor of a few, if its parts are txsim's own."""
-        signalling, config = self._chains[0].signalling, self.config
+        signalling, config = self._plans[0].signalling, self.config
         effort = getattr(self._estimator, "effort", None) if self._budget.bracketed else None
         points = (point_seconds(config, signalling, self._budget, x, effort) for x in config.snr_db)
         return sum(points) / min(self._threads, thread_count(None))
@@ -166,8 +174,9 @@ class Link:
         """
         budget = self._budget
         with serial_blas():
+            chains = [self._chain(plan) for plan in self._planner.all_at(snr_db, self._threads)]
             training = self._trainer.best_at(
-                snr_db, partial(progress, TRAINING) if progress else None
+                chains, snr_db, partial(progress, TRAINING) if progress else None
             )
             known, chain = training.at(snr_db), training.chain
             usual_channel = chain.channel is awgn

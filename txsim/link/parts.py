@@ -7,54 +7,11 @@ import numpy as np
 
 from txsim._base.arrays import Floats, Integers
 from txsim.channel import Received
-from txsim.frontend import FrontEndOutput
+from txsim.frontend.protocol import Amplifier
 from txsim.receiver import ChannelModel
-from txsim.waveform import Waveform
+from txsim.signalling.protocol import Sent, Signalling
 
 _ROWS_OF_BLOCKS = ("message", "sent", "received", "noise_log_density")
-
-
-class Sent(NamedTuple):
-    """What a signalling sent, for the estimator to hold the received samples against.
-
-    Attributes:
-        message: the switching times or the symbols, shape (blocks, N).
-        reference: the samples that ideal hardware and no noise would give, shape (blocks, N).
-    """
-
-    message: Floats
-    reference: Floats
-
-
-class Signalling(Protocol):
-    """The part of a link that turns data into a waveform. Any `Encoder` will do in its place."""
-
-    @property
-    def block_length(self) -> int:
-        """N, the samples in a block."""
-
-    def send(self, uniforms: Floats) -> tuple[Sent, Waveform]:
-        """Turn numbers in (0, 1), shape (blocks, N), into a record of them and their waveform."""
-
-    def quick_rates(self, model: ChannelModel, sent: Sent, received: Floats) -> Floats:
-        """Score `received`, shape (blocks, N), with a `model` that was fitted on other blocks.
-
-        Returns:
-            A term for each block, in bits per sample, whose mean bounds the rate from below.
-        """
-
-
-class Amplifier(Protocol):
-    """The part of a link that stands for the hardware, as `FrontEnd` does.
-
-    It is called with the ideal waveform and a random generator, and returns the waveform that the
-    hardware makes of it. If it has an attribute `response`, a function from frequencies in cycles
-    per interval to complex gains, the link applies that filter too.
-    """
-
-    def __call__(
-        self, waveform: Waveform, rng: np.random.Generator, /
-    ) -> Waveform | FrontEndOutput: ...
 
 
 class Channel(Protocol):

@@ -1,0 +1,51 @@
+"""The ways in which a config can be sent."""
+
+from dataclasses import replace
+
+from txsim.config import LinkConfig
+from txsim.encoders import Encoder
+from txsim.errors import InputError
+from txsim.frontend import FrontEnd, SigmaDeltaModulator
+from txsim.frontend.linear import POINTS_PER_INTERVAL, LinearAmplifier
+from txsim.signalling.baselines import Nrz, SigmaDelta
+from txsim.signalling.linear import Linear
+from txsim.signalling.protocol import Signalling
+from txsim.signalling.shaped import Shaped
+
+# RMS input levels tried for the sigma-delta modulator, in dB below the rails.
+_BACK_OFFS_DB = (-6.0, 0.0, 2.0, 4.0, 5.0, 6.0, 7.0, 8.0, 9.0, 10.0, 11.0, 12.0, 14.0)
+# Tuning backs off further. It is none of the above, so that `choice_of` tells all candidates apart.
+_LOOKAHEAD_BACK_OFF_DB = 3.0
+_LINEAR_BACK_OFF_DB = 8.0
+
+
+def front_end_for(signalling: Signalling, config: LinkConfig) -> FrontEnd:
+    front_end = config.front_end
+    plain = isinstance(signalling, SigmaDelta) and not signalling.looks_ahead
+    if isinstance(signalling, Linear):
+        front_end = LinearAmplifier.with_filter_of(front_end)
+    elif plain and front_end.dac != "round":
+        front_end = replace(front_end, dac="round")  # the modulator is a DAC in itself
+    return front_end.in_circuit(config.energy)
+
+
+def candidates(config: LinkConfig, given: Encoder | Signalling | None = None) -> list[Signalling]:
+    """The ways to run `config`; the link takes the one that does best in training."""
+    if given is not None:
+        if config.firmware_bits:
+            raise InputError("firmware_bits is for the config's own scheme: leave it out")
+        return [Shaped(given) if isinstance(given, Encoder) else given]
+    length = config.samples_per_block
+    if config.scheme == "nrz":
+        return [Nrz(length)]
+    if config.scheme == "linear":  # the link finds the best back-off for each SNR
+        smooth = SigmaDeltaModulator(POINTS_PER_INTERVAL)
+        return [Linear(length, smooth, True, _LINEAR_BACK_OFF_DB, looks_ahead=True)]
+    if config.scheme == "sigma-delta":
+        assert config.front_end.oversampling is not None
+        modulator = SigmaDeltaModulator(config.front_end.oversampling)
+        laws, searched = (True, False), config.front_end.dac == "lookahead"
+        plain = [SigmaDelta(length, modulator, law, db) for law in laws for db in _BACK_OFFS_DB]
+        ahead = [SigmaDelta(length, modulator, law, _LOOKAHEAD_BACK_OFF_DB, True) for law in laws]
+        return [*plain * (not searched or config.front_end.max_edges is None), *ahead * searched]
+    return [Shaped(config.make_encoder(), config.make_firmware())]
