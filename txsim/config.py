@@ -46,7 +46,7 @@ class LinkConfig:
     Args:
         scheme: how data become switching times: a, b, c, d, sequential, memory, optimal or cyclic
             (see docs/model.md). Or a baseline to compare with: nrz for ±1 symbols, sigma-delta,
-            or linear for Gaussian samples through a class-B amplifier.
+            or linear for a class-B amplifier.
         block_length: N, the Nyquist samples in a block; by default the scheme's own. It must be
             odd for the scheme cyclic and for the baselines.
         guard_time: the shortest time between two edges of scheme d, in Nyquist intervals.
@@ -61,6 +61,8 @@ class LinkConfig:
             simple receiver gets, or auto for the bracket wherever there is one.
         effort: scales the bracket's work. Twice the effort gives about half the width.
         firmware_bits: take the edges from the integer firmware, with words of this many bits.
+        linear_input: what the scheme linear may send: best to try Gaussian and uniform samples,
+            with and without peak reduction, or plain for Gaussian samples as they are.
         front_end: the DAC, the switching amplifier and the output filter.
         energy: the supply, the load and the bandwidth W, which turn the figures into watts.
         aclr_db: a spectral mask: the load's power in the band must exceed that in both
@@ -88,6 +90,7 @@ class LinkConfig:
     estimator: str = "auto"
     effort: float = 1.0
     firmware_bits: int | None = None
+    linear_input: str = "best"
     front_end: FrontEnd = field(default_factory=FrontEnd)
     energy: EnergyModel = field(default_factory=EnergyModel)
     aclr_db: float | None = None
@@ -114,6 +117,7 @@ class LinkConfig:
         if self.target_stderr is not None:
             check_number("target_stderr", self.target_stderr, _MIN_TARGET_STDERR, 1.0)
         check_choice("estimator", self.estimator, ("auto", "bracket", "quick"))
+        check_choice("linear_input", self.linear_input, ("best", "plain"))
         check_number("effort", self.effort, MIN_EFFORT, MAX_EFFORT)
         if self.scheme in BASELINES:
             self._check_baseline()

@@ -98,6 +98,13 @@ PARAMETERS = {
         "For memory and sequential: compute the edges as the firmware does, in words of this many "
         "bits. Default: floating point.",
     ),
+    "linear_input": Parameter(
+        "name",
+        "run",
+        "For scheme linear: best tries Gaussian and uniform samples, with and without a signal "
+        "above the band that cancels their peaks. plain sends Gaussian samples as they are. "
+        "Default: best.",
+    ),
     "oversampling": Parameter(
         "count",
         "hardware",

@@ -50,6 +50,8 @@ class RatePoint:
             sent. The link tries several inputs at each SNR, and keeps the best.
         back_off_db: how far the RMS of those samples lay below the rails, before a look-ahead DAC
             scaled them.
+        peak_cancel_frequency: how far above the band the linear baseline sent a signal that
+            cancels its peaks, in cycles per interval; None if it sent none.
         edges_per_sample, edges_per_sample_stderr: how often the amplifier switched.
         cancelled_edges_per_sample, cancelled_edges_per_sample_stderr: edges that the hardware
             lost, as when a pulse is too short for it.
@@ -118,6 +120,7 @@ class RatePoint:
     edge_watts_stderr: float | None = None
     input_law: str | None = None
     back_off_db: float | None = None
+    peak_cancel_frequency: float | None = None
 
     def at_bandwidth(self, bandwidth_hz: float | None) -> "RatePoint":
         """A copy with `bits_per_second` for the bandwidth W in hertz. None changes nothing."""

@@ -98,6 +98,7 @@ def _idle_parameters(config: "LinkConfig") -> dict[str, str]:
             not (front_end.dead_time and (designed or front_end.network)),
             "without a dead_time and an output filter",
         ),
+        "linear_input": (config.scheme != "linear", "but for scheme linear"),
         "max_edges": (front_end.dac != "lookahead", "without dac lookahead"),
         "droop_time": (not front_end.supply_droop, "without a supply_droop"),
         "ripple_frequency": (not front_end.supply_ripple, "without a supply_ripple"),

@@ -9,7 +9,8 @@ def everyday(flags: str) -> OptionGroup:
 
 
 SCHEME = OptionGroup(
-    "The scheme", "--scheme --block-length --guard-time --table --bandwidth-hz --config --seed"
+    "The scheme",
+    "--scheme --block-length --guard-time --table --linear-input --bandwidth-hz --config --seed",
 )
 DAC = OptionGroup(
     "The DAC and its clock",

@@ -151,7 +151,8 @@ class Link:
 
     def _planned(self, variant: RatePoint | str | None, snr_db: float | None) -> Plan:
         if isinstance(variant, RatePoint):
-            choice, usual_db = InputChoice(variant.input_law, variant.back_off_db), variant.snr_db
+            choice = InputChoice._make(getattr(variant, name) for name in InputChoice._fields)
+            usual_db = variant.snr_db
         else:
             choice, usual_db = InputChoice.from_variant(variant), self.config.snr_db[-1]
         places = {choice_of(plan.signalling): place for place, plan in enumerate(self._plans)}

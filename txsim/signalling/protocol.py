@@ -43,6 +43,7 @@ class InputChoice(NamedTuple):
 
     input_law: str | None = None
     back_off_db: float | None = None
+    peak_cancel_frequency: float | None = None
 
     @classmethod
     def from_variant(cls, variant: str | None) -> "InputChoice":
