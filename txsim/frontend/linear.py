@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import ClassVar
 
 import numpy as np
 import scipy.fft
@@ -21,6 +22,9 @@ _HIGHEST_PRODUCT = 61
 class LinearAmplifier(FrontEnd):
     """Follows its input exactly up to ±1, and clips there. It has a filter, and no other fault."""
 
+    linear: ClassVar[bool] = True
+    reach: ClassVar[int] = 4  # cycles per interval: a clipped signal has next to nothing beyond
+
     @classmethod
     def with_filter_of(cls, front_end: FrontEnd) -> "LinearAmplifier":
         settings = {name: getattr(front_end, name) for name in FILTER_SETTINGS}
@@ -34,6 +38,11 @@ class LinearAmplifier(FrontEnd):
         )
         output = replace(waveform, levels=np.clip(waveform.levels, -1.0, 1.0), ramps=ramps)
         return FrontEndOutput(output, no_edges, no_edges)
+
+
+def is_linear(amplifier: object) -> bool:
+    """Whether it follows its input between the rails, and so has neither edges nor a clock."""
+    return getattr(amplifier, "linear", False) is True
 
 
 def clipped_spectrum(rms: float) -> tuple[Floats, Floats]:

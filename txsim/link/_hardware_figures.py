@@ -12,14 +12,13 @@ from txsim.channel import lowpass
 from txsim.channel.ideal_filter import ROUGH, FrequencyResponse
 from txsim.frontend import EnergyModel, FrontEndOutput
 from txsim.frontend.energy import mean_square
-from txsim.frontend.linear import SPECTRUM_PERIOD, LinearAmplifier, clipped_spectrum
+from txsim.frontend.linear import is_linear
 from txsim.frontend.power import Lines, reach_for, watts_into_network, watts_into_resistor
-from txsim.signalling.linear import Linear
+from txsim.signalling.protocol import clipped_lines_of
 from txsim.transmitter.plan import Plan
 from txsim.waveform import Waveform
 
 _RINGING = 32  # intervals on each side of an isolated block in which its in-band power counts
-_LINEAR_REACH = 4  # cycles per interval: a clipped signal has next to nothing beyond
 _TINY = 1e-300  # keeps a ratio defined where there is no power at all
 _LEAST_LEAK = 1e-30  # holds the ACLR of a signal with no leak near 300 dB
 _EXACT_DB = 1e-9  # blocks that agree this well differ only by rounding
@@ -34,10 +33,11 @@ def hardware_terms(
         "edges_per_sample": edges / length,
         "cancelled_edges_per_sample": driven.cancelled_edges / length,
     }
+    linear = is_linear(plan.front_end)
     lines: Lines | None
     if circuit := plan.circuit:
-        linear = isinstance(plan.front_end, LinearAmplifier)
-        lines = Lines.of(waveform, _LINEAR_REACH if linear else reach_for(edges.mean() / length))
+        reach = getattr(plan.front_end, "reach", None) or reach_for(edges.mean() / length)
+        lines = Lines.of(waveform, reach)
         in_band = lines.in_and_next_to_band(None)[0]
         watts = watts_into_network(waveform, edges, lines, circuit, energy, linear)
     else:
@@ -46,12 +46,8 @@ def hardware_terms(
         lines, in_band = None if own else Lines.of(waveform), _in_band_power(waveform, None)
         delivered = _in_band_power(waveform, own) if own else in_band
         watts = watts_into_resistor(waveform, edges, delivered, energy)
-    if isinstance(signalling := plan.signalling, Linear) and isinstance(
-        plan.front_end, LinearAmplifier
-    ):
-        # Clipping can be too rare for any sample to show, and its spectrum is known.
-        powers = np.add(*clipped_spectrum(10 ** (-signalling.back_off_db / 20)))
-        lines = Lines(SPECTRUM_PERIOD, np.zeros(0, np.complex128), np.tile(powers, (len(edges), 1)))
+    if linear:  # clipping can be too rare for any block to show, so a known spectrum is better
+        lines = clipped_lines_of(plan.signalling, waveform.blocks) or lines
     if lines:
         terms["wanted"], terms["leaked"] = lines.in_and_next_to_band(circuit)
     return {

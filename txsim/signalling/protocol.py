@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple, Protocol
 
 from txsim._base.arrays import Floats
+from txsim.frontend.power import Lines
 from txsim.receiver import ChannelModel
 from txsim.waveform import Waveform
 
@@ -55,3 +56,14 @@ class InputChoice(NamedTuple):
 def choice_of(signalling: Signalling) -> InputChoice:
     """What tells it from the other candidates of its link."""
     return getattr(signalling, "choice", InputChoice())
+
+
+def is_smooth(signalling: Signalling) -> bool:
+    """Whether its waveform takes any level, and so is for a linear amplifier."""
+    return getattr(signalling, "smooth", False) is True
+
+
+def clipped_lines_of(signalling: Signalling, blocks: int) -> Lines | None:
+    """Its mean spectrum once it is clipped at ±1, for each of `blocks`; None if not known."""
+    stated = getattr(signalling, "clipped_lines", None)
+    return stated(blocks) if stated else None

@@ -6,23 +6,22 @@ from txsim.config import LinkConfig
 from txsim.encoders import Encoder
 from txsim.errors import InputError
 from txsim.frontend import FrontEnd, SigmaDeltaModulator
-from txsim.frontend.linear import POINTS_PER_INTERVAL, LinearAmplifier
+from txsim.frontend.linear import LinearAmplifier
 from txsim.signalling.baselines import Nrz, SigmaDelta
-from txsim.signalling.linear import Linear
-from txsim.signalling.protocol import Signalling
+from txsim.signalling.protocol import Signalling, is_smooth
 from txsim.signalling.shaped import Shaped
+from txsim.transmitter.linear import linear_candidate
 
 # RMS input levels tried for the sigma-delta modulator, in dB below the rails.
 _BACK_OFFS_DB = (-6.0, 0.0, 2.0, 4.0, 5.0, 6.0, 7.0, 8.0, 9.0, 10.0, 11.0, 12.0, 14.0)
 # Tuning backs off further. It is none of the above, so that `choice_of` tells all candidates apart.
 _LOOKAHEAD_BACK_OFF_DB = 3.0
-_LINEAR_BACK_OFF_DB = 8.0
 
 
 def front_end_for(signalling: Signalling, config: LinkConfig) -> FrontEnd:
     front_end = config.front_end
     plain = isinstance(signalling, SigmaDelta) and not signalling.looks_ahead
-    if isinstance(signalling, Linear):
+    if is_smooth(signalling):
         front_end = LinearAmplifier.with_filter_of(front_end)
     elif plain and front_end.dac != "round":
         front_end = replace(front_end, dac="round")  # the modulator is a DAC in itself
@@ -38,9 +37,8 @@ def candidates(config: LinkConfig, given: Encoder | Signalling | None = None) ->
     length = config.samples_per_block
     if config.scheme == "nrz":
         return [Nrz(length)]
-    if config.scheme == "linear":  # the link finds the best back-off for each SNR
-        smooth = SigmaDeltaModulator(POINTS_PER_INTERVAL)
-        return [Linear(length, smooth, True, _LINEAR_BACK_OFF_DB, looks_ahead=True)]
+    if config.scheme == "linear":  # the link finds the best input for each SNR
+        return [linear_candidate(length, config.linear_input)]
     if config.scheme == "sigma-delta":
         assert config.front_end.oversampling is not None
         modulator = SigmaDeltaModulator(config.front_end.oversampling)
