@@ -13,6 +13,7 @@ from txsim.encoders import SCHEMES, Encoder, Table, make_encoder
 from txsim.errors import InputError
 from txsim.firmware import design_errors, firmware_design
 from txsim.frontend import EnergyModel, FrontEnd, SigmaDeltaModulator
+from txsim.frontend.front_end import setting_names
 from txsim.network import Ladder, MeasuredNetwork
 from txsim.network.mask import MAX_ACLR_DB
 from txsim.parameters import MAX_SNR_POINTS, read_parameters
@@ -125,7 +126,7 @@ class LinkConfig:
             raise InputError(f"{reason}: use the quick estimator")
         self.make_firmware()
         self._check_network()
-        if self.front_end.dac == "lookahead" and self.scheme not in BASELINES:
+        if self.front_end.dac_kind.is_tuned and self.scheme not in BASELINES:
             encoder = self.make_encoder()
             blocks = max(1, encoder.affordable(_EDGE_CHECK_SAMPLES) // encoder.block_length)
             self.front_end.check_edges(encoder(uniform_blocks(0, blocks, encoder.block_length)))
@@ -169,7 +170,7 @@ class LinkConfig:
             return None
         if (ticks := self.front_end.oversampling) is None:
             raise InputError("firmware_bits needs a clock: give oversampling, not ideal_dac")
-        if self.front_end.dac != "round":
+        if self.front_end.dac_kind.is_tuned:
             raise InputError("the firmware rounds: leave out one of firmware_bits and dac")
         with design_errors("firmware_bits: "):
             widths = Widths(word_bits=int(bits), source_bits=int(bits), oversampling=int(ticks))
@@ -200,7 +201,7 @@ class LinkConfig:
             del values["filter_cutoff"]
 
         def part(kind: type) -> dict[str, Any]:
-            return {f.name: values.pop(f.name) for f in fields(kind) if f.name in values}
+            return {name: values.pop(name) for name in setting_names(kind) if name in values}
 
         energy = EnergyModel(**(given := part(EnergyModel)))
         try:
@@ -230,9 +231,9 @@ class LinkConfig:
             "table": self.table and self.table.to_mapping(),
             "ideal_dac": self.front_end.oversampling is None,
             **{
-                f.name: getattr(parts[role], f.name)
+                name: getattr(parts[role], name)
                 for role, kind in nested.items()
-                for f in fields(kind)
+                for name in setting_names(kind)
             },
             "network": self.front_end.network and self.front_end.network.to_mapping(),
             "own_parts": dict(self.own_parts) | own_parts,

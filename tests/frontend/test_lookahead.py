@@ -13,7 +13,7 @@ from scipy.signal import lfilter
 from seeds import SEED
 
 from txsim import FrontEnd, InputError, Link, LinkConfig, lowpass, make_encoder, uniform_blocks
-from txsim.frontend import LookaheadDac, Tuning
+from txsim.frontend import EnergyModel, LookaheadDac, Tuning
 from txsim.frontend._weighting import cost_table, weighting_filter
 
 
@@ -229,3 +229,14 @@ def test_a_changed_front_end_must_be_tuned_again():
 )
 def test_limits_that_cannot_be_met_are_refused(cli, options, words):
     cli("run", "--dac", "lookahead", *options.split()).assert_refused(*words)
+
+
+def test_replace_keeps_the_circuit_and_a_tuning_that_still_holds():
+    energy = EnergyModel(bandwidth_hz=1e6, load_ohms=8)
+    blocks = make_encoder("cyclic", 63)(uniform_blocks(0, 4, 63))
+    tuned = FrontEnd(oversampling=4, dac="lookahead").in_circuit(energy).tuned(25, blocks)
+    filtered = replace(tuned, filter_order=3)
+    assert filtered.lookahead is tuned.lookahead is not None
+    assert (filtered.circuit.bandwidth_hz, filtered.circuit.load_ohms) == (1e6, 8)
+    assert replace(tuned, jitter=0.01).needs_tuning
+    assert replace(tuned, dac="round").lookahead is None

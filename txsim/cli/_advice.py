@@ -74,6 +74,7 @@ def _warn_of_bare_seconds(name: str, value: object) -> None:
 
 def _idle_parameters(config: "LinkConfig") -> dict[str, str]:
     from txsim.config import BASELINES
+    from txsim.frontend.dacs import DACS
     from txsim.network.design import FILTER_TYPES
     from txsim.receiver.bracket import why_no_bracket
 
@@ -99,7 +100,11 @@ def _idle_parameters(config: "LinkConfig") -> dict[str, str]:
             "without a dead_time and an output filter",
         ),
         "linear_input": (config.scheme != "linear", "but for scheme linear"),
-        "max_edges": (front_end.dac != "lookahead", "without dac lookahead"),
+        **{
+            setting: (setting not in front_end.dac_kind.settings, f"without dac {name}")
+            for name, kind in DACS.items()
+            for setting in kind.settings
+        },
         "droop_time": (not front_end.supply_droop, "without a supply_droop"),
         "ripple_frequency": (not front_end.supply_ripple, "without a supply_ripple"),
         "effort": (no_bracket, "here: it is the bracket's, and this run takes the quick bound"),

@@ -22,8 +22,8 @@ class EdgeFaults(NamedTuple):
 
 
 def edge_faults(front_end: object) -> EdgeFaults | None:
-    """None for a look-ahead DAC, and for a front end that has none or that does not say."""
-    if not isinstance(front_end, FrontEnd) or front_end.needs_tuning or front_end.lookahead:
+    """None for a tuned DAC, and for a front end that has none or that does not say."""
+    if not isinstance(front_end, FrontEnd) or front_end.needs_tuning or front_end.tuned_dac:
         return None
     rise, fall, dead = front_end.rise_time, front_end.fall_time, front_end.dead_time
     rise_delay, fall_delay = (swing / 4 + max(dead, swing / 2) / 2 for swing in (rise, fall))

@@ -2,8 +2,8 @@
 
 import copy
 import math
-from dataclasses import asdict, dataclass, replace
-from typing import Any, ClassVar, NamedTuple, Self
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -13,14 +13,15 @@ from txsim.errors import InputError
 from txsim.frontend import lookahead
 from txsim.frontend.commutation import with_dead_time
 from txsim.frontend.dac import OneBitDac, rounding_distortion
+from txsim.frontend.dacs import DACS, DacKind
 from txsim.frontend.edge_delay import MAX_EDGE_DELAY, EdgeDelay
 from txsim.frontend.energy import EnergyModel
 from txsim.frontend.jitter import MAX_JITTER, ClockJitter
-from txsim.frontend.lookahead import LookaheadDac, Tuning
+from txsim.frontend.lookahead import LookaheadDac
 from txsim.frontend.pa import SwitchingPa
 from txsim.frontend.reconstruction import ReconstructionFilter
 from txsim.frontend.supply import Supply
-from txsim.frontend.tuning import Trial
+from txsim.frontend.tuning import Limits, Trial, TunedDac
 from txsim.network import Ladder, LadderDesign, MeasuredNetwork, OutputCircuit
 from txsim.parameters import LADDER_KEYS
 from txsim.waveform import Waveform
@@ -44,6 +45,14 @@ class FrontEndOutput(NamedTuple):
     waveform: Waveform
     edges: Floats
     cancelled_edges: Floats
+
+
+class _Fitting(NamedTuple):
+    """What a front end has been fitted to, beyond its settings."""
+
+    energy: EnergyModel = EnergyModel()
+    dac: TunedDac | None = None  # None also where tuning found rounding to be as good
+    tuned_for: tuple[object, ...] | None = None  # the settings at that time
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,6 +87,8 @@ class FrontEnd:
         filter_stop_db: the least loss in an elliptic ladder's stop band; by default 45.
         coil_q: each coil's reactance over its resistance at the cutoff; by default no loss.
         network: a `Ladder` or a `MeasuredNetwork`, in place of a designed ladder.
+        fitting: leave it out. Through it `dataclasses.replace` keeps the circuit of `in_circuit`,
+            and the DAC's tuning unless a setting of the DAC or the amplifier changes.
 
     >>> waveform = Waveform.alternating(np.array([[0.9, 1.1, 2.2]]), 3, cyclic=True)
     >>> output = FrontEnd(oversampling=2)(waveform, np.random.default_rng(0))
@@ -108,10 +119,7 @@ class FrontEnd:
     filter_stop_db: float | None = None
     coil_q: float | None = None
     network: Ladder | MeasuredNetwork | None = None
-
-    # Set by `tuned` on a copy, and no field, so that changing any setting discards it.
-    _tuned_dac: ClassVar[LookaheadDac | OneBitDac | None] = None
-    _energy: ClassVar[EnergyModel] = EnergyModel()  # and this by `in_circuit`
+    fitting: _Fitting | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         check_number("jitter", self.jitter, 0.0, MAX_JITTER)
@@ -126,14 +134,14 @@ class FrontEnd:
             raise InputError("network and filter_order both set the output filter: keep one")
         # Building a stage checks its settings.
         _ = self._rounding, self._pa, self._supply, self._design(self.filter_order or 3)
-        check_choice("dac", self.dac, ("round", "lookahead"))
+        check_choice("dac", self.dac, DACS)
         if self.max_edges is not None:
             check_number("max_edges", self.max_edges, 1.0, lookahead.MAX_OVERSAMPLING)
-        least, most = lookahead.MIN_OVERSAMPLING, lookahead.MAX_OVERSAMPLING
-        if self.dac == "lookahead" and not least <= (self.oversampling or 0) <= most:
+        clocks = self.dac_kind.clocks
+        if clocks and self.oversampling not in clocks:
             raise InputError(
-                f"dac 'lookahead' needs a clock: give oversampling from {least} to {most}, not "
-                f"{self.oversampling or 'ideal_dac'}"
+                f"dac {self.dac!r} needs a clock: give oversampling from {clocks[0]} to "
+                f"{clocks[-1]}, not {self.oversampling or 'ideal_dac'}"
             )
 
     @classmethod
@@ -146,7 +154,7 @@ class FrontEnd:
 
         `Link` calls this. Until then, the values are those of the default `EnergyModel`.
         """
-        return self._with(_energy=energy)
+        return self._with(fitting=self._fitted._replace(energy=energy))
 
     def with_filter(self, design: LadderDesign | None) -> Self:
         """A copy with the ladder of `design`, or with no filter for None. Any tuning is kept."""
@@ -155,7 +163,7 @@ class FrontEnd:
     @property
     def circuit(self) -> OutputCircuit | None:
         """The output filter with its source and load, or None if there is no filter."""
-        energy, network = self._energy, self.network
+        energy, network = self._fitted.energy, self.network
         ends = (energy.bandwidth_hz, energy.load_ohms, energy.on_resistance_ohms)
         if self.filter_order:
             network = self._design(self.filter_order).ladder(*ends)
@@ -175,14 +183,28 @@ class FrontEnd:
         return circuit
 
     @property
+    def dac_kind(self) -> DacKind:
+        """What is known of the DAC that `dac` names: its `title`, and whether it `is_tuned`."""
+        return DACS[self.dac]
+
+    @property
     def needs_tuning(self) -> bool:
         """Whether it has a look-ahead DAC that cannot run until `tuned` has set it up."""
-        return self.dac == "lookahead" and self._tuned_dac is None
+        return self.dac_kind.is_tuned and self._fitted.tuned_for != self._tuned_settings
+
+    @property
+    def tuned_dac(self) -> TunedDac | None:
+        """The DAC that `tuned` set up. None if the DAC rounds, which tuning may also choose."""
+        if self.needs_tuning:
+            raise InputError(
+                f"a {self.dac_kind.title} must be tuned first: use front_end.tuned(...)"
+            )
+        return self._fitted.dac if self.dac_kind.is_tuned else None
 
     @property
     def lookahead(self) -> LookaheadDac | None:
-        """The tuned look-ahead DAC. None if the DAC rounds, which tuning may also choose."""
-        return dac if isinstance(dac := self._dac, LookaheadDac) else None
+        """The `tuned_dac`, if that is a look-ahead DAC."""
+        return dac if isinstance(dac := self.tuned_dac, LookaheadDac) else None
 
     @property
     def distortion(self) -> float:
@@ -191,8 +213,8 @@ class FrontEnd:
         At one edge a sample it is 1/(3·oversampling²) + 4·jitter². For a look-ahead DAC it was
         measured in tuning, and includes what the smaller signal costs at that SNR.
         """
-        if (dac := self.lookahead) and dac.tuning.distortion is not None:
-            return dac.tuning.distortion
+        if (dac := self.tuned_dac) and dac.distortion is not None:
+            return dac.distortion
         rounding = rounding_distortion(self.oversampling) if self.oversampling else 0.0
         return rounding + 4 * self.jitter**2
 
@@ -208,22 +230,27 @@ class FrontEnd:
             flat: ask for an error that is even across the band, as the modem's code needs.
             lead: how many intervals at the start of each isolated block are only to be rounded.
         """
-        if self.dac != "lookahead":
+        if (tune := self.dac_kind.tune) is None:
             return self
         assert self.oversampling is not None
-        ticks, two_level = self.oversampling, bool(np.isin(blocks.levels, (-1, 0, 1)).all())
+        two_level = bool(np.isin(blocks.levels, (-1, 0, 1)).all())
         most_edges = self.max_edges or (DEFAULT_MAX_EDGES if two_level else math.inf)
-        limit = most_edges if most_edges < ticks else None
-        limits = (self._shortest_safe_pulse, limit, self.edge_correction, lead)
-        untuned, rounded = LookaheadDac(ticks, Tuning(1, 1, 1), *limits), None
-        if two_level and self._own_edges(rounded := self._round(blocks)) > most_edges:
+        limits = Limits(
+            oversampling=self.oversampling,
+            min_pulse=self._shortest_safe_pulse,
+            max_edges=most_edges if most_edges < self.oversampling else None,
+            edge_correction=self.edge_correction,
+            lead=lead,
+        )
+        rounded = self._round(blocks) if two_level else None
+        if rounded and self._own_edges(rounded) > most_edges:
             rounded = None
 
         def hardware(clocked: Waveform) -> Waveform:
             return self._switch(clocked, np.random.default_rng(0))[0]
 
-        best = Trial(blocks, hardware, snr_db, flat).best_dac(untuned, rounded)
-        return self._with(_tuned_dac=best or self._rounding)
+        best = tune(Trial(blocks, hardware, snr_db, flat), limits, rounded)
+        return self._with(fitting=self._fitted._replace(dac=best, tuned_for=self._tuned_settings))
 
     def check_edges(self, blocks: Waveform) -> None:
         """Raise `InputError` if the ideal `blocks` already have more edges than `max_edges`."""
@@ -235,11 +262,11 @@ class FrontEnd:
 
     def ticks(self, waveform: Waveform) -> Waveform:
         """The DAC's output for the ideal `waveform`: ±1 on its clock, before any other fault."""
-        if dac := self.lookahead:
+        if dac := self.tuned_dac:
             return dac(waveform)
         rounded = self._round(waveform)
-        # Asked for a look-ahead DAC, the ticks keep its promise even where it rounds.
-        return self._pa.gate(rounded) if self.dac == "lookahead" else rounded
+        # Asked for a tuned DAC, the ticks keep its promise even where it rounds.
+        return self._pa.gate(rounded) if self.dac_kind.is_tuned else rounded
 
     def __call__(self, waveform: Waveform, rng: np.random.Generator) -> FrontEndOutput:
         """Send the ideal `waveform` through the DAC and the amplifier.
@@ -247,7 +274,7 @@ class FrontEnd:
         `rng` draws the jitter and the ripple's phase. The output filter is not applied here: pass
         `response` to `lowpass`.
         """
-        dac = self.lookahead
+        dac = self.tuned_dac
         clocked = dac(waveform) if dac else self._round(waveform)
         output, edges = self._switch(clocked, rng)
         wanted = (clocked if dac else waveform).edge_counts
@@ -277,7 +304,7 @@ class FrontEnd:
         pa = self._pa
         gated = EdgeDelay(self.edge_delay)(pa.gate(ClockJitter(self.jitter, rng)(clocked)))
         if self.dead_time and (circuit := self.circuit):
-            moved = with_dead_time(gated, self.dead_time, circuit, self._energy)
+            moved = with_dead_time(gated, self.dead_time, circuit, self._fitted.energy)
             output = replace(pa, dead_time=0.0).switch(moved)
         else:
             output = pa.switch(gated)
@@ -291,10 +318,14 @@ class FrontEnd:
         return min(max(gate + _JITTER_MARGIN * self.jitter * bool(gate), swing), 1.0)
 
     @property
-    def _dac(self) -> LookaheadDac | OneBitDac | None:
-        if self.needs_tuning:
-            raise InputError("a look-ahead DAC must be tuned first: use front_end.tuned(...)")
-        return self._tuned_dac or self._rounding
+    def _fitted(self) -> _Fitting:
+        return self.fitting or _Fitting()
+
+    @property
+    def _tuned_settings(self) -> tuple[object, ...]:
+        return tuple(
+            getattr(self, name) for name in setting_names(self) if name not in FILTER_SETTINGS
+        )
 
     @property
     def _rounding(self) -> OneBitDac | None:
@@ -307,3 +338,8 @@ class FrontEnd:
     @property
     def _supply(self) -> Supply:
         return Supply(self.supply_ripple, self.ripple_frequency, self.supply_droop, self.droop_time)
+
+
+def setting_names(part: Any) -> list[str]:
+    """The fields of a `FrontEnd` or an `EnergyModel` that a config sets and stores."""
+    return [setting.name for setting in fields(part) if setting.compare]

@@ -105,6 +105,16 @@ class LookaheadDac:
             check_number("max_edges", self.max_edges, 1.0, MAX_OVERSAMPLING)
 
     @property
+    def distortion(self) -> float | None:
+        """That of its `tuning`, if it was measured."""
+        return self.tuning.distortion
+
+    @property
+    def label(self) -> str:
+        """Its gain, in words for a table."""
+        return f"look-ahead at gain {self.tuning.keep:.3f}"
+
+    @property
     def min_ticks(self) -> int:
         """The shortest pulse in whole ticks: `min_pulse` rounded up, and at least 1."""
         return max(math.ceil(self.min_pulse * self.oversampling - _WHOLE_TICK), 1)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import scipy.fft
@@ -50,6 +50,30 @@ _LEAST_SWING, _MOST_SWING = 1e-9, 0.9999  # of the rail: the formulas divide by 
 # More trials tune better and take longer. Past this many ticks each is slow, so there are fewer.
 _FAST_TICKS, _FAST_TRIALS, _SLOW_TRIALS = 32, 80, 50
 _TINY = 1e-30  # avoids dividing by a band with no power or no gain
+
+
+class Limits(NamedTuple):
+    """What a tuned DAC's ticks must keep to. Times are in intervals."""
+
+    oversampling: int
+    min_pulse: float
+    max_edges: float | None  # for each sample
+    edge_correction: float
+    lead: int  # at the start of an isolated block, in which edges are only rounded
+
+
+class TunedDac(Protocol):
+    """A DAC that has been set up for one SNR."""
+
+    @property
+    def distortion(self) -> float | None:
+        """The noise power that would cost as much rate as the whole front end did in tuning."""
+
+    @property
+    def label(self) -> str:
+        """Its tuning, in words for a table."""
+
+    def __call__(self, waveform: Waveform, /) -> Waveform: ...
 
 
 @dataclass(frozen=True)
@@ -158,6 +182,11 @@ class Trial:
             edge_price=float(np.clip(setting[2], -100, 100)),
             band=float(np.clip(setting[3], 0.6, 1.3)),
         )
+
+
+def tune_lookahead(trial: Trial, limits: Limits, rounded: Waveform | None) -> LookaheadDac | None:
+    untuned = LookaheadDac(limits.oversampling, Tuning(1, 1, 1), *limits[1:])
+    return trial.best_dac(untuned, rounded)
 
 
 def _spectra(waveform: Waveform) -> Complexes:

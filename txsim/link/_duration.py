@@ -25,7 +25,7 @@ def point_seconds(
     if encoder:
         sending *= encoder.cost * max(length / _USUAL_LENGTH, 1) ** (2 * (encoder.cost > 1))
         sending += _SECONDS_PER_JACOBIAN_ENTRY * length**2
-    if config.scheme == "sigma-delta" or config.front_end.dac == "lookahead":
+    if config.scheme == "sigma-delta" or config.front_end.dac_kind.is_tuned:
         sending += _SECONDS_PER_TICK * length * (config.front_end.oversampling or 0)
     scoring = rough_seconds(encoder, snr_db, effort) if encoder and effort else 0.0
     return blocks * (sending * (1 + budget.unscored) + scoring)

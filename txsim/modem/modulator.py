@@ -115,7 +115,7 @@ class Modulator:
 
         By default `snr_db` is that of the added noise, or 25 if there is none.
         """
-        if self.front_end.dac != "lookahead":
+        if not self.front_end.dac_kind.is_tuned:
             return self
         if snr_db is None:
             snr_db = DEFAULT_SNR_DB if self.snr_db is None else self.snr_db

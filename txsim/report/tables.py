@@ -25,8 +25,8 @@ def describe_link(result: LinkResult) -> str:
     """A run's title: its scheme, block length, bandwidth, DAC and mask."""
     config, ticks = result.config, result.config.front_end.oversampling
     own, bandwidth_hz = config.to_mapping().get("own_parts", {}), config.stated_bandwidth_hz
-    dac = "ideal DAC" if ticks is None else f"DAC at {ticks} ticks per interval"
-    dac = f"look-ahead {dac}" if config.front_end.dac == "lookahead" else dac
+    dac = config.front_end.dac_kind.title
+    dac = f"ideal {dac}" if ticks is None else f"{dac} at {ticks} ticks per interval"
     dac += f" ({with_prefix(2 * bandwidth_hz * ticks, 'Hz')})" if ticks and bandwidth_hz else ""
     parts = [own.pop("signalling", f"{config.scheme}, N = {config.samples_per_block}")]
     parts += [f"W = {with_prefix(bandwidth_hz, 'Hz')}"] if bandwidth_hz else []
@@ -81,7 +81,7 @@ def link_table(result: LinkResult) -> str:
     ]
     header = ["SNR dB", *_RATE_COLUMNS, "gap dB"]
     linear = result.config.scheme == "linear"
-    tuned = result.config.front_end.dac == "lookahead" and not linear
+    tuned = result.config.front_end.dac_kind.is_tuned and not linear
     columns: dict[str, Callable[[RatePoint], str]] = {}
     if has_output_stage(result.config) and len({point.aclr_db for point in result.points}) > 1:
         columns["ACLR dB"] = lambda p: format_estimate(p.aclr_db, p.aclr_db_stderr, 1)

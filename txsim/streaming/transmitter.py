@@ -111,7 +111,8 @@ class Transmitter:
 
         It times the making of a few frames, so call `prepare` first.
         """
-        if not self.modulator.front_end.lookahead:
+        front_end = self.modulator.front_end
+        if not front_end.tuned_dac:
             return None
         workers, began = min(thread_count(self.threads), thread_count(None)), time.perf_counter()
         made = map_in_order(self._render, [0] * workers, workers)
@@ -119,8 +120,9 @@ class Transmitter:
         if pace_hz > _SPARE_PACE * sample_rate_hz:
             return None
         return (
-            f"the look-ahead DAC makes about {pace_hz:.2g} samples a second here and the radio "
-            f"takes {sample_rate_hz:g}, so expect gaps: lower --sample-rate or --oversampling"
+            f"the {front_end.dac_kind.title} makes about {pace_hz:.2g} samples a second here and "
+            f"the radio takes {sample_rate_hz:g}, so expect gaps: lower --sample-rate or "
+            "--oversampling"
         )
 
     def send(self, sink: Sink, after_frame: Callable[[], None] = lambda: None) -> None:

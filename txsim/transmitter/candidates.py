@@ -23,7 +23,7 @@ def front_end_for(signalling: Signalling, config: LinkConfig) -> FrontEnd:
     plain = isinstance(signalling, SigmaDelta) and not signalling.looks_ahead
     if is_smooth(signalling):
         front_end = LinearAmplifier.with_filter_of(front_end)
-    elif plain and front_end.dac != "round":
+    elif plain and front_end.dac_kind.is_tuned:
         front_end = replace(front_end, dac="round")  # the modulator is a DAC in itself
     return front_end.in_circuit(config.energy)
 
@@ -42,8 +42,10 @@ def candidates(config: LinkConfig, given: Encoder | Signalling | None = None) ->
     if config.scheme == "sigma-delta":
         assert config.front_end.oversampling is not None
         modulator = SigmaDeltaModulator(config.front_end.oversampling)
-        laws, searched = (True, False), config.front_end.dac == "lookahead"
+        laws = (True, False)
         plain = [SigmaDelta(length, modulator, law, db) for law in laws for db in _BACK_OFFS_DB]
         ahead = [SigmaDelta(length, modulator, law, _LOOKAHEAD_BACK_OFF_DB, True) for law in laws]
-        return [*plain * (not searched or config.front_end.max_edges is None), *ahead * searched]
+        if not config.front_end.dac_kind.is_tuned:
+            return [*plain]
+        return [*plain, *ahead] if config.front_end.max_edges is None else [*ahead]
     return [Shaped(config.make_encoder(), config.make_firmware())]

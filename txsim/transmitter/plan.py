@@ -28,7 +28,7 @@ class Plan:
     def variant(self) -> str | None:
         """Its input and its DAC's tuning, in words for a table."""
         words, front_end = [getattr(self.signalling, "label", None)], self.front_end
-        if isinstance(front_end, FrontEnd) and front_end.dac == "lookahead":
-            dac = front_end.lookahead
-            words.append(f"look-ahead at gain {dac.tuning.keep:.3f}" if dac else "rounding")
+        if isinstance(front_end, FrontEnd) and front_end.dac_kind.is_tuned:
+            dac = front_end.tuned_dac
+            words.append(dac.label if dac else "rounding")
         return ", ".join(filter(None, words)) or None
