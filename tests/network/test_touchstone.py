@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from txsim.errors import InputError
-from txsim.report.touchstone import MAX_BYTES, read_touchstone
+from txsim.formats.touchstone import MAX_BYTES, read_touchstone
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -236,5 +236,5 @@ def test_damage_gives_a_network_or_an_input_error(read, text, edits):
 
 
 def test_scikit_rf_is_not_imported_until_a_file_is_read():
-    script = "import sys, txsim.report.touchstone; sys.exit('skrf' in sys.modules)"
+    script = "import sys, txsim.formats.touchstone; sys.exit('skrf' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0

@@ -5,6 +5,7 @@ write runs, tables and SPICE netlists, and make the table of rates that `txsim r
 plots, see `txsim.plot`. A file that cannot be read raises `InputError`, which names the cause.
 """
 
+from txsim.formats.touchstone import read_touchstone
 from txsim.report.files import (
     read_config,
     read_result,
@@ -15,7 +16,6 @@ from txsim.report.files import (
 )
 from txsim.report.netlist import write_netlist
 from txsim.report.tables import link_table
-from txsim.report.touchstone import read_touchstone
 
 # The figure modules are imported by name: matplotlib is too slow to load for every command.
 __all__ = [

@@ -15,9 +15,9 @@ from txsim.channel import lowpass
 from txsim.config import LinkConfig
 from txsim.encoders import Encoder, Table
 from txsim.errors import InputError
+from txsim.formats.touchstone import read_touchstone
 from txsim.network import MeasuredNetwork
 from txsim.parameters import FILE_KEYS
-from txsim.report.touchstone import read_touchstone
 from txsim.results import LinkResult
 
 CONFIG_VERSION = 1
