@@ -2,7 +2,6 @@
 
 import subprocess
 import tempfile
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -132,7 +131,7 @@ def bridge() -> None:
                 reception = receiver.run(source)
                 found = diagnose(receiver, source)
         point, delay_ns = reception.points[6], 1e9 * found.edges.delay * found.interval_seconds
-        predicted = quick_link("cyclic", **asdict(found.front_end)).measure(point.snr_db)
+        predicted = quick_link("cyclic", **found.to_mapping()["front_end"]).measure(point.snr_db)
         measured = format_estimate(point.mi_lower, point.mi_stderr)
         cost = format_estimate(*found.costs["edge_delay"])
         rows.append([name, f"{delay_ns:z.1f}", cost, measured, rate(predicted)])

@@ -1,7 +1,7 @@
 """A capture explained: the transmitter's edges, the path, the instrument, and what each costs."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from txsim.bench.path import LinearPath, describe_path, main_response
 from txsim.bench.timing import Timing
 from txsim.errors import InputError
 from txsim.frontend import FrontEnd
+from txsim.frontend.front_end import setting_names
 from txsim.modem.frame import PREAMBLE
 from txsim.streaming import Receiver
 from txsim.streaming.levels import FEWEST_ROWS_PER_INTERVAL
@@ -131,7 +132,9 @@ class Diagnosis:
             "powers": {name: p._asdict() for name, p in self.powers.items()},
             "costs": costs,
             "other_costs": {name: cost._asdict() for name, cost in self.other_costs.items()},
-            "front_end": asdict(self.front_end),
+            "front_end": {
+                name: getattr(self.front_end, name) for name in setting_names(self.front_end)
+            },
         }
 
 
