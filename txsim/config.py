@@ -1,20 +1,21 @@
 """The description of a simulated link."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
 from firmware_models import Design, Widths
 from txsim._base.checks import check_choice, check_count, check_number, folded_keys
+from txsim.channel.ideal_filter import FrequencyResponse
 from txsim.channel.noise import MAX_SNR_DB, MIN_SNR_DB
 from txsim.encoders import SCHEMES, Encoder, Table, make_encoder
 from txsim.errors import InputError
 from txsim.firmware import design_errors, firmware_design
 from txsim.frontend import EnergyModel, FrontEnd, SigmaDeltaModulator
 from txsim.frontend.front_end import setting_names
-from txsim.network import Ladder, MeasuredNetwork
+from txsim.network import Ladder, MeasuredNetwork, SignalPath
 from txsim.network.mask import MAX_ACLR_DB
 from txsim.parameters import MAX_SNR_POINTS, read_parameters
 from txsim.randomness import MAX_SEED, uniform_blocks
@@ -69,6 +70,8 @@ class LinkConfig:
         aclr_db: a spectral mask: the load's power in the band must exceed that in both
             neighbouring bands by this many dB. The link chooses an LC ladder that meets it. If the
             front end has a network, or both an order and a cutoff, the link only checks that.
+        path: what lies between the load and the receiver. It shapes the signal before the noise,
+            and counts for neither the mask nor the supply.
         cutoff_given: whether a mask must keep the front end's cutoff. The config sets this itself.
         physical_units: report in hertz and seconds even if W is the default one.
         own_parts: the role and the name of each part that was given to `Link` in Python, and that
@@ -95,6 +98,7 @@ class LinkConfig:
     front_end: FrontEnd = field(default_factory=FrontEnd)
     energy: EnergyModel = field(default_factory=EnergyModel)
     aclr_db: float | None = None
+    path: SignalPath | None = None
     cutoff_given: bool = False
     physical_units: bool = field(default=False, compare=False)
     own_parts: tuple[tuple[str, str], ...] = ()
@@ -126,6 +130,7 @@ class LinkConfig:
             raise InputError(f"{reason}: use the quick estimator")
         self.make_firmware()
         self._check_network()
+        self._check_path()
         if self.front_end.dac_kind.is_tuned and self.scheme not in BASELINES:
             encoder = self.make_encoder()
             blocks = max(1, encoder.affordable(_EDGE_CHECK_SAMPLES) // encoder.block_length)
@@ -145,6 +150,11 @@ class LinkConfig:
         """The bandwidth W in hertz, or None if the user gave none."""
         stated = self.physical_units or self.energy.bandwidth_hz != EnergyModel.bandwidth_hz
         return self.energy.bandwidth_hz if stated else None
+
+    @property
+    def path_gain(self) -> FrequencyResponse | None:
+        """The path's gain by frequency, in cycles per interval, for `lowpass`; None for no path."""
+        return self.path.in_band(self.energy.bandwidth_hz) if self.path else None
 
     @property
     def chooses_filter(self) -> bool:
@@ -184,6 +194,10 @@ class LinkConfig:
         """
         entries = folded_keys(mapping)
         notes = {name: entries.pop(name) for name in _NOTES if name in entries}
+        if not isinstance(path := entries.get("path"), SignalPath | None):
+            entries["path"] = path = SignalPath.from_mapping(path)
+        if path and entries.get("bandwidth_hz") is None:
+            entries["bandwidth_hz"] = path.sounded_bandwidth_hz
         values = read_parameters(entries)
         values["physical_units"] = notes.get("physical_units", "bandwidth_hz" in values) is True
         if not isinstance(own_parts := notes.get("own_parts") or {}, Mapping):
@@ -236,6 +250,7 @@ class LinkConfig:
                 for name in setting_names(kind)
             },
             "network": self.front_end.network and self.front_end.network.to_mapping(),
+            "path": self.path and self.path.to_mapping(),
             "own_parts": dict(self.own_parts) | own_parts,
         }
         if self.aclr_db is None:
@@ -254,6 +269,17 @@ class LinkConfig:
             network.check_band(self.energy.bandwidth_hz)
         if not self.chooses_filter and (circuit := self.front_end.in_circuit(self.energy).circuit):
             circuit.gains(np.zeros(1))  # refuses a load that the network's data do not serve
+
+    def _check_path(self) -> None:
+        if self.path is None:
+            return
+        if not isinstance(self.path, SignalPath):
+            raise InputError(f"path is {self.path!r:.60}: give what read_path returns")
+        if self.path.sounded_bandwidth_hz and not self.stated_bandwidth_hz:
+            energy = replace(self.energy, bandwidth_hz=self.path.sounded_bandwidth_hz)
+            object.__setattr__(self, "energy", energy)
+            object.__setattr__(self, "physical_units", True)
+        self.path.in_band(self.energy.bandwidth_hz)
 
     def _check_baseline(self) -> None:
         length = self.samples_per_block

@@ -235,6 +235,13 @@ PARAMETERS = {
         "The coils' quality factor at the cutoff. Default: lossless coils, or 80 if a mask "
         "chooses the filter.",
     ),
+    "path": Parameter(
+        "file",
+        "path",
+        "What lies between the load and the receiver, such as a cable or an LED: a Touchstone "
+        "file, a CSV file of hertz, dB and optionally degrees, or what `txsim receive --json` "
+        "printed for test frames. The word none drops the one that --config names. Default: none.",
+    ),
     "supply_volts": Parameter("V", "energy", "Voltage of each rail. Default: 5 V."),
     "load_ohms": Parameter("ohm", "energy", "Resistance of the load. Default: 50 ohm."),
     "on_resistance_ohms": Parameter(

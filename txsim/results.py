@@ -2,7 +2,7 @@
 
 import platform
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, replace
 from importlib import metadata
 from typing import Any
 
@@ -11,6 +11,7 @@ from txsim._version import __version__, source_fingerprint
 from txsim.config import LinkConfig
 from txsim.errors import InputError
 from txsim.frontend import FrontEnd
+from txsim.frontend.front_end import setting_names
 from txsim.signalling.protocol import InputChoice
 from txsim.theory import shannon_capacity
 from txsim.theory.plausibility import measurement_fault
@@ -20,7 +21,7 @@ __all__ = ["LinkResult", "RatePoint"]
 _FORMAT, _VERSION = "txsim-run", 1
 _DESCRIBING = {
     "signalling": ("scheme", "block_length", "guard_time"),
-    "front_end": ("ideal_dac", *(setting.name for setting in fields(FrontEnd))),
+    "front_end": ("ideal_dac", *setting_names(FrontEnd)),
     "estimator": ("effort",),
 }
 
@@ -182,6 +183,7 @@ class LinkResult:
         settings = self.config.to_mapping()
         own_parts = settings.pop("own_parts", {})
         shared = {k: v for k, v in settings.items() if not isinstance(v, list | dict)}
+        shared["path"] = self.config.path and self.config.path.name
         shared["bandwidth_hz"] = self.config.stated_bandwidth_hz
         # What a part of the user's own has replaced did not apply.
         for role in own_parts:

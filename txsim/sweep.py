@@ -69,7 +69,7 @@ class Sweep:
 
         Args:
             mapping: the keys of `LinkConfig.from_mapping`. Any value may be a list.
-            tables: the content of each table or network file that `mapping` names, by that name.
+            tables: the content of each table, network or path that `mapping` names, by that name.
         """
         entries = folded_keys(mapping)
         for name in entries:

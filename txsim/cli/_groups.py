@@ -31,12 +31,17 @@ FILTER = OptionGroup(
     "There is no filter between the amplifier and the load, unless --aclr-db chooses one, "
     "--filter-order designs one, or --network gives yours.",
 )
+PATH = OptionGroup(
+    "The path to the receiver",
+    "--path",
+    "The path shapes the signal before the noise, and counts for neither the mask nor the supply.",
+)
 CIRCUIT = OptionGroup(
     "Supply, load and losses",
     "--supply-volts --load-ohms --on-resistance-ohms --switch-farads --gate-joules --diode-volts",
     "The amplifier is a half bridge: two switches, between a positive and a negative rail.",
 )
-HARDWARE = (DAC, AMPLIFIER, FILTER, CIRCUIT)
+HARDWARE = (DAC, AMPLIFIER, FILTER, PATH, CIRCUIT)
 
 PAYLOAD = OptionGroup("Sending a file", "--payload --payload-out --design-snr-db --rate --repair")
 TEST_FRAMES = OptionGroup("Frames and their scheme", f"--frames --blocks-per-frame {SCHEME.flags}")

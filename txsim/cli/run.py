@@ -68,7 +68,7 @@ _LONG_SECONDS = 1200  # a run that may take longer begins with a warning, and wa
         "worked out for 5 MHz.",
     },
 )
-@link_options("scheme", "run", "hardware", "filter", "energy")
+@link_options("scheme", "run", "hardware", "filter", "path", "energy")
 @click.option(
     "--out",
     type=PATH,

@@ -48,7 +48,12 @@ def read_touchstone(path: str | os.PathLike[str]) -> MeasuredNetwork:
     To use the result as a link's output filter, give it to `FrontEnd` as `network`.
     """
     path = Path(path)
-    contents = _scan(path, _read(path))
+    return MeasuredNetwork(*two_port(path, read_sweep_text(path, _SAVE)), path.name)
+
+
+def two_port(path: Path, text: str) -> tuple[Floats, Complexes, Floats]:
+    """The frequencies in hertz, the S-matrices and the ports' ohms, whether passive or not."""
+    contents = _scan(path, text)
     _check_two_port(path, contents)
     references = _references(path, contents)
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
@@ -57,16 +62,17 @@ def read_touchstone(path: str | os.PathLike[str]) -> MeasuredNetwork:
             matrices = _as_scattering(path, contents, matrices, references)
         elif contents.port_impedances:
             matrices = _from_port_impedances(path, matrices, port_ohms, references)
-    return MeasuredNetwork(frequencies_hz, matrices, references, path.name)
+    return frequencies_hz, matrices, references
 
 
-def _read(path: Path) -> str:
+def read_sweep_text(path: Path, cure: str) -> str:
+    """The text of an analyser's file, in lower case. `cure` says what kind of file to give."""
     try:
         if path.exists() and not path.is_file():
-            raise InputError(f"{path} is not a regular file: give a Touchstone file")
+            raise InputError(f"{path} is not a regular file: {cure}")
         if (size := path.stat().st_size) > MAX_BYTES:
             raise InputError(
-                f"{path} has {size / 1e6:.1f} MB, and the limit for a Touchstone file is "
+                f"{path} has {size / 1e6:.1f} MB, and the limit for a sweep is "
                 f"{MAX_BYTES / 1e6:.0f} MB: save a sweep with fewer points"
             )
         with path.open("rb") as file, as_text(file) as decoded:
@@ -74,7 +80,7 @@ def _read(path: Path) -> str:
     except OSError as error:
         raise InputError(f"cannot read {path} ({error.strerror}): check the path") from error
     if re.search("[\0-\x08]", text):
-        raise InputError(f"{path} is not a text file: {_SAVE}")
+        raise InputError(f"{path} is not a text file: {cure}")
     return text.lower().replace("\ufeff", "").replace("\u2212", "-")
 
 

@@ -63,8 +63,8 @@ class Chain:
             driven = FrontEndOutput(driven, edges, np.maximum(waveform.edge_counts - edges, 0.0))
         if not isinstance(driven, FrontEndOutput):
             raise InputError(f"the front end returned {type(driven).__name__}: return a Waveform")
-        response = self.plan.response
-        if response and self.plan.circuit and not driven.waveform.cyclic:
+        response = self.plan.to_receiver
+        if response and (self.plan.circuit or self.plan.path) and not driven.waveform.cyclic:
             response = _WithoutPhase(response)
         filtered = lowpass(driven.waveform, response, tolerance=ROUGH)
         return Transmitted(sent, driven, _checked("the front end", filtered, uniforms.shape))

@@ -105,7 +105,7 @@ class Link:
         self._estimator = estimator or estimator_named(config.estimator, config.effort)
         self._channel = channel or awgn
         self._plans = [
-            Plan(way, front_end or front_end_for(way, config))
+            Plan(way, front_end or front_end_for(way, config), config.path_gain)
             for way in candidates(config, signalling)
         ]
         first = self._plans[0].signalling

@@ -41,7 +41,9 @@ class Curve:
         self._ways: list[tuple[_Polynomials, int]] = []
         errors = []
         with np.errstate(all="ignore"):  # a way that meets a zero is simply never chosen
-            for delays_s, form in product((np.zeros(4), _delays_s(frequencies_hz, table)), _FORMS):
+            for delays_s, form in product(
+                (np.zeros(4), column_delays_s(frequencies_hz, table)), _FORMS
+            ):
                 way = _Polynomials(frequencies_hz, table, around, form, delays_s)
                 values = [way(probes_hz, steps, terms) for terms in (*_TERMS, FEWEST_POINTS)]
                 errors += list(abs(np.diff(values, axis=0)).max(axis=1))
@@ -111,13 +113,13 @@ def _swap_chain(table: Complexes) -> Complexes:
     return swapped
 
 
-def _delays_s(frequencies_hz: Floats, table: Complexes) -> Floats:
+def column_delays_s(frequencies_hz: Floats, table: Complexes) -> Floats:
     """The delay in each column, even where the widest steps of the sweep hold whole turns."""
     turns = np.angle(table[:-1] * table[1:].conj())
     widths = 2 * np.pi * np.diff(frequencies_hz)[:, None]
     tried = (turns / widths)[:: len(turns) // 48 + 1]
     agreement = np.cos(turns - tried[:, None] * widths).sum(axis=1)
-    return np.asarray(tried[agreement.argmax(axis=0), np.arange(4)])
+    return np.asarray(tried[agreement.argmax(axis=0), np.arange(table.shape[1])])
 
 
 def needed_points(frequencies_hz: Floats, table: Complexes) -> Integers:

@@ -75,7 +75,7 @@ class MeasuredNetwork:
         reference_ohms: ArrayLike = 50.0,
         name: str = "the measured network",
     ) -> None:
-        name = _base_name(name)
+        name = base_name(name)
         references = _checked_references(name, reference_ohms)
         sweep_hz, table = _checked_sweep(name, frequencies_hz, s)
         kept = needed_points(sweep_hz, table)
@@ -234,7 +234,7 @@ class MeasuredNetwork:
         )
 
 
-def _base_name(name: object) -> str:
+def base_name(name: object) -> str:
     if not isinstance(name, str):
         raise InputError(f"the network's name is {name!r:.40}: give a string")
     last = name.replace("\\", "/").rpartition("/")[2]

@@ -1,10 +1,12 @@
 """Reads and writes txsim's files, and turns results into tables and figures.
 
-The names here read a link's config, a stored run, a scheme's table or a measured filter. They also
-write runs, tables and SPICE netlists, and make the table of rates that `txsim run` prints. For
-plots, see `txsim.plot`. A file that cannot be read raises `InputError`, which names the cause.
+The names here read a link's config, a stored run, a scheme's table, a measured filter or a path.
+They also write runs, tables and SPICE netlists, and make the table of rates that `txsim run`
+prints. For plots, see `txsim.plot`. A file that cannot be read raises `InputError`, which names the
+cause.
 """
 
+from txsim.formats.path_file import read_path
 from txsim.formats.touchstone import read_touchstone
 from txsim.report.files import (
     read_config,
@@ -21,6 +23,7 @@ from txsim.report.tables import link_table
 __all__ = [
     "link_table",
     "read_config",
+    "read_path",
     "read_result",
     "read_results",
     "read_table",

@@ -15,8 +15,9 @@ from txsim.channel import lowpass
 from txsim.config import LinkConfig
 from txsim.encoders import Encoder, Table
 from txsim.errors import InputError
+from txsim.formats.path_file import read_path
 from txsim.formats.touchstone import read_touchstone
-from txsim.network import MeasuredNetwork
+from txsim.network import MeasuredNetwork, SignalPath
 from txsim.parameters import FILE_KEYS
 from txsim.results import LinkResult
 
@@ -30,7 +31,7 @@ def read_config(path: Path | str) -> LinkConfig:
     """Read a link's parameters from a TOML file, as `txsim run --config` does.
 
     The file has one `key = value` for each parameter, such as `scheme = "memory"`, and no
-    sections. The files that `table` and `network` name are looked for from the folder of `path`.
+    sections. The files that `table`, `network` and `path` name are looked for from its folder.
     """
     return LinkConfig.from_mapping(with_files(read_toml(Path(path)), Path(path).parent))
 
@@ -143,14 +144,15 @@ def read_json(path: Path, max_bytes: int = 1 << 20) -> Any:
 
 
 def with_files(entries: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """`entries` with the paths of a table and a network, relative to `folder`, read."""
-    named = {key: path for key in FILE_KEYS if isinstance(path := entries.get(key), str)}
-    if named.get("network", "").strip().lower() == "none":  # to drop that of a stored run
-        entries = {**entries, "network": None}
-        del named["network"]
-    return {**entries, **{key: read_named(key, folder / path) for key, path in named.items()}}
+    """`entries` with each file that they name, relative to `folder`, read."""
+    named = {key: name for key in FILE_KEYS if isinstance(name := entries.get(key), str)}
+    return {**entries, **{key: read_named(key, name, folder) for key, name in named.items()}}
 
 
-def read_named(key: str, path: Path) -> Table | MeasuredNetwork:
-    """The file that the parameter `key` names."""
-    return read_table(path) if key == "table" else read_touchstone(path)
+def read_named(key: str, name: str, folder: Path) -> Table | MeasuredNetwork | SignalPath | None:
+    """The file that the parameter `key` names. The word none drops that of a stored run."""
+    if key == "table":
+        return read_table(folder / name)
+    if name.strip().lower() == "none":
+        return None
+    return read_path(folder / name) if key == "path" else read_touchstone(folder / name)

@@ -120,7 +120,25 @@ def output_stage_text(result: LinkResult) -> str:
 
 
 def cautions(config: LinkConfig) -> list[str]:
-    """What to know of the config's own network before trusting a figure."""
+    """What to know of the config's own network and path before trusting a figure."""
+    return _network_cautions(config) + _path_cautions(config)
+
+
+def _path_cautions(config: LinkConfig) -> list[str]:
+    if (path := config.path) is None:
+        return []
+    if not config.stated_bandwidth_hz:
+        bandwidth = with_prefix(config.energy.bandwidth_hz, "Hz")
+        return [f"{path.name} is in hertz, and W is taken as {bandwidth}: give bandwidth_hz"]
+    if path.sounded_bandwidth_hz and has_output_stage(config):
+        return [
+            f"{path.name} holds all that the test frames passed: if they passed this output "
+            "filter too, it now counts twice, so leave the filter out here"
+        ]
+    return []
+
+
+def _network_cautions(config: LinkConfig) -> list[str]:
     network, energy = config.front_end.network, config.energy
     if isinstance(network, MeasuredNetwork):
         ends = (energy.bandwidth_hz, energy.load_ohms, energy.on_resistance_ohms)

@@ -25,7 +25,7 @@ class SweepStore:
         self.folder = folder
         self.parameters = parameters = read_toml(config_path)
         tables = {
-            name: read_named(key, config_path.parent / name).to_mapping()
+            name: (read := read_named(key, name, config_path.parent)) and read.to_mapping()
             for key in FILE_KEYS
             for named in [parameters.get(key)]
             for name in (named if isinstance(named, list) else [named])

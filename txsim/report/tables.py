@@ -22,7 +22,7 @@ _RATE_COLUMNS = ("carries at least", "carries at most", "simple receiver", "boun
 
 
 def describe_link(result: LinkResult) -> str:
-    """A run's title: its scheme, block length, bandwidth, DAC and mask."""
+    """A run's title: its scheme, block length, bandwidth, DAC, mask and path."""
     config, ticks = result.config, result.config.front_end.oversampling
     own, bandwidth_hz = config.to_mapping().get("own_parts", {}), config.stated_bandwidth_hz
     dac = config.front_end.dac_kind.title
@@ -32,6 +32,7 @@ def describe_link(result: LinkResult) -> str:
     parts += [f"W = {with_prefix(bandwidth_hz, 'Hz')}"] if bandwidth_hz else []
     parts += [] if "front_end" in own else ["class B" if config.scheme == "linear" else dac]
     parts += [f"mask {config.aclr_db:g} dB"] if config.aclr_db is not None else []
+    parts += [f"path {config.path.name}"] if config.path else []
     parts += [f"{config.firmware_bits}-bit firmware"] if config.firmware_bits else []
     return ", ".join(parts + [f"{role.replace('_', ' ')} {name}" for role, name in own.items()])
 
@@ -43,7 +44,8 @@ def distinguishing_labels(results: Sequence[LinkResult]) -> list[str]:
         config |= config.pop("own_parts", {})
         config["oversampling"] = config["oversampling"] or "ideal"
         config["table"] = config["table"] and _checksum(config["table"])
-        config["network"] = (held := config["network"]) and f"{held['name']} ({_checksum(held)})"
+        for key in ("network", "path"):
+            config[key] = (held := config[key]) and f"{held['name']} ({_checksum(held)})"
     labels = []
     for config in configs:
         peers = [other for other in configs if other["scheme"] == config["scheme"]]

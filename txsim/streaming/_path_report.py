@@ -43,7 +43,8 @@ def _envelope(gains: Complexes, delays: Floats) -> Floats:
 def report_of(captured: CapturedFrame, response: PathResponse, snr_db: float) -> PathReport:
     """The path's echoes and ripple, and what it costs at `snr_db`."""
     powers = np.abs(response.gains) ** 2
-    powers = (powers + powers[::-1])[_PERIOD // 2 + 1 :] / 2 + 1e-12
+    from_dc = (powers + powers[::-1])[_PERIOD // 2 :] / 2 + 1e-12
+    powers = from_dc[1:]
     snr = LIMIT_GAMMA * 10 ** (snr_db / 10)
     levels_db = 20 * np.log10(response.envelope / response.envelope.max() + 1e-9)
     delays = response.delays - response.delays[levels_db.argmax()]
@@ -60,6 +61,7 @@ def report_of(captured: CapturedFrame, response: PathResponse, snr_db: float) ->
         echoes=tuple(Echo(float(delays[at]), float(levels_db[at])) for at in peaks[:_MOST_ECHOES]),
         reverberation_db=float(10 * np.log10(late)) if len(peaks) > _MOST_ECHOES else None,
         unfollowed_delay=remnant.delay if remnant else None,
+        gains_db=tuple((10 * np.log10(from_dc)).round(2).tolist()),
     )
 
 

@@ -1,6 +1,6 @@
 """What a receiver has found. The fields are also the keys of `txsim receive --json`."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 from txsim._base.arrays import Complexes, Floats
@@ -107,6 +107,8 @@ class PathReport:
             8 intervals from the strongest part. Otherwise None.
         unfollowed_delay: The delay of a part that comes too late to be undone, and so counts as
             noise. None if there is no such part.
+        gains_db: The gain at 512 even steps from 0 to the band's edge W, over its mean. It is what
+            `--path` reads, so that a transmitter can be designed for this path.
     """
 
     undone: bool
@@ -116,6 +118,7 @@ class PathReport:
     echoes: tuple[Echo, ...]
     reverberation_db: float | None
     unfollowed_delay: float | None
+    gains_db: tuple[float, ...] = field(default=(), repr=False)
 
 
 class PathResponse(NamedTuple):

@@ -20,7 +20,9 @@ from txsim.network.mask import NEIGHBOURS, LadderSearch, line_shares
 from txsim.randomness import Stream, generator, uniform_blocks
 from txsim.signalling.baselines import SigmaDelta
 from txsim.signalling.linear import Linear
+from txsim.signalling.protocol import Signalling
 from txsim.signalling.shaped import encoder_of
+from txsim.transmitter._blocked import check_band_is_open
 from txsim.transmitter.linear import LinearPlanner
 from txsim.transmitter.plan import Plan
 from txsim.waveform import Waveform
@@ -40,7 +42,9 @@ class Planner:
     """Gives each candidate plan its tuning and its filter, the same for every seed."""
 
     def __init__(self, plans: Sequence[Plan], config: LinkConfig) -> None:
-        self._plans, self._config, self._search = plans, config, None
+        check_band_is_open(plans[0], config)
+        self._plans = plans
+        self._search = None
         if config.chooses_filter:
             assert config.aclr_db is not None
             energy, wanted = config.energy, config.front_end
@@ -53,8 +57,10 @@ class Planner:
                 wanted.filter_stop_db,
                 wanted.coil_q,
             )
-        self._linear = LinearPlanner(plans[0], config.aclr_db, self._search)
-        self._trial_blocks = lru_cache(maxsize=None)(self._make_trial_blocks)
+        self._linear = LinearPlanner(plans[0], config.aclr_db, self._search, plans[0].path)
+        self._trial_blocks = lru_cache(maxsize=None)(
+            lambda place: trial_blocks(plans[place].signalling)
+        )
         self._planned = lru_cache(maxsize=len(plans) + 4)(self._plan)
 
     def __len__(self) -> int:
@@ -88,9 +94,9 @@ class Planner:
         assert isinstance(wanted, FrontEnd)
 
         def tuned(front_end: FrontEnd) -> FrontEnd:
-            return (
-                front_end if snr_db is None else front_end.tuned(snr_db, self._trial_blocks(place))
-            )
+            if snr_db is None:
+                return front_end
+            return front_end.tuned(plan.arriving_snr_db(snr_db), self._trial_blocks(place))
 
         if not self._search:
             return replace(plan, front_end=tuned(wanted))
@@ -117,15 +123,14 @@ class Planner:
         margin_db = _MARGIN_DB + 10 * math.log10(1 + _MARGIN_ERRORS * scatter)
         return lines.powers.mean(axis=0), lines.period, margin_db
 
-    def _make_trial_blocks(self, place: int) -> Waveform:
-        signalling = self._plans[place].signalling
-        blocks = max(1, TRIAL_SAMPLES // signalling.block_length)
-        draws = blocks * (_PEAK_DRAWS if isinstance(signalling, SigmaDelta) else 1)
-        uniforms = uniform_blocks(0, draws, signalling.block_length, stream=Stream.TUNING)
-        if draws > blocks:  # rare peaks overload the search, so the trial must hold one
-            parts = np.split(uniforms, _PEAK_DRAWS)
-            peaks = np.concatenate(
-                [np.abs(signalling.send(u)[1].levels).max(axis=1) for u in parts]
-            )
-            uniforms = uniforms[[peaks.argmax(), *range(1, blocks)]]
-        return signalling.send(uniforms)[1]
+
+def trial_blocks(signalling: Signalling) -> Waveform:
+    """The ideal blocks on which a DAC is tuned."""
+    blocks = max(1, TRIAL_SAMPLES // signalling.block_length)
+    draws = blocks * (_PEAK_DRAWS if isinstance(signalling, SigmaDelta) else 1)
+    uniforms = uniform_blocks(0, draws, signalling.block_length, stream=Stream.TUNING)
+    if draws > blocks:  # rare peaks overload the search, so the trial must hold one
+        parts = np.split(uniforms, _PEAK_DRAWS)
+        peaks = np.concatenate([np.abs(signalling.send(u)[1].levels).max(axis=1) for u in parts])
+        uniforms = uniforms[[peaks.argmax(), *range(1, blocks)]]
+    return signalling.send(uniforms)[1]
