@@ -19,6 +19,7 @@ from txsim.channel import lowpass
 from txsim.modem import SequentialFrames, byte_design, sequential_ladder, sequential_rate_named
 from txsim.modem.header import Header
 from txsim.modem.sequential_codec import encode_body
+from txsim.modem.sequential_stream import StreamKind
 from txsim.receiver.channel_model import cyclic_spectrum
 from txsim.streaming import Receiver
 from txsim.streaming._files import Files
@@ -114,7 +115,7 @@ def test_frames_of_several_files_in_any_order_never_make_a_false_one(picks):
     frames = [small_frames(data)[number % len(small_frames(data))] for data, number in picks]
     files = Files()
     for header, blocks in frames:
-        files.file_of(header).decode(header, blocks, 1)
+        files.file_of(StreamKind(), header).decode(header, blocks, 1)
         whole = [file.assembler for file in [files.main, *files.others] if file.assembler.whole]
         assert all(assembler.data in FILES for assembler in whole)
 
@@ -125,7 +126,7 @@ def test_those_of_one_file_make_it_in_any_order(order):
     files = Files()
     for header, blocks in frames:
         assert not (files.main and files.main.assembler.whole)
-        files.file_of(header).decode(header, blocks, 1)
+        files.file_of(StreamKind(), header).decode(header, blocks, 1)
     assert files.main.assembler.whole and files.main.assembler.data == FILES[4]
     assert files.others == []
 
@@ -133,7 +134,7 @@ def test_those_of_one_file_make_it_in_any_order(order):
 def test_a_whole_file_is_delivered_after_the_tail_of_another():
     files = Files()
     for header, blocks in [*small_frames(FILES[0])[2:], *small_frames(FILES[2])]:
-        files.file_of(header).decode(header, blocks, 1)
+        files.file_of(StreamKind(), header).decode(header, blocks, 1)
     assert files.main.assembler.whole and files.main.assembler.data == FILES[2]
     assert [file.assembler.data for file in files.others] == [b"\0\0\0\0ccdd"]
 

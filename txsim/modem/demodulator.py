@@ -6,20 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_models import byte_frames
 from txsim._base.arrays import Samples
 from txsim.errors import InputError
 from txsim.modem import _locking, frame
-from txsim.modem import header as frame_header
 from txsim.modem._locking import TRAINING_AT, Lock, Opening
 from txsim.modem._path_follower import PathFollower
 from txsim.modem._window import Window
 from txsim.modem.header import Header
-from txsim.modem.payload import payload_rate
-from txsim.modem.probe import probe_period
-from txsim.modem.rates import BLOCK_LENGTH
-from txsim.modem.sequential_codec import body_period
-from txsim.modem.sequential_frames import read_head
+from txsim.modem.kinds import kind_of
 from txsim.sync import acquisition
 from txsim.sync import baseband as sync
 from txsim.sync.acquisition import LineSearch, Sighting
@@ -221,10 +215,8 @@ class Demodulator:
             return samples, found, _locking.equaliser(samples, found, 0, 1), None
         training = slice(TRAINING_AT, TRAINING_AT + frame.TRAINING_PERIOD)
         closing = slice(training.start + distance, training.stop + distance)
-        data = slice(frame.BLOCKS_AT, closing.start - frame.EXTENSION)
-        if header.of_bytes:  # whose filler is stronger in the band than its data
-            lead, trail = byte_frames.LEAD_INTERVALS, byte_frames.TRAIL_INTERVALS
-            data = slice(data.start + lead, data.stop - trail)
+        lead, trail = kind_of(header).filler_intervals
+        data = slice(frame.BLOCKS_AT + lead, closing.start - frame.EXTENSION - trail)
         products = np.abs(copies @ copies.conj().T)
         alike = products[0, 1] / np.sqrt(products[0, 0] * products[1, 1] + 1e-300)
         steps = self._gain.level(samples, training, data, closing, 1 - float(alike))
@@ -237,18 +229,7 @@ class Demodulator:
 
 def _period(header: Header) -> int:
     """The period of the header's blocks, if they are within what a frame may hold."""
-    if header.of_bytes:
-        rate, head = read_head(header)
-        return body_period(rate.quarter_bits, head.length)
-    is_payload = header.content >= frame_header.PAYLOAD_CONTENT
-    later = [frame_header.REPAIR_VERSION] * is_payload
-    later += [frame_header.FIRMWARE_VERSION] * header.from_firmware
-    if header.version not in (frame_header.VERSION, *later):
-        raise InputError(f"the frames have format version {header.version}: upgrade txsim")
-    if is_payload:
-        payload_rate(header)
-        return BLOCK_LENGTH
-    period = probe_period(header)
+    period = kind_of(header).period(header)
     if period % 2 == 0 or not 0 < header.blocks * frame.slot(period) <= frame.MAX_BODY:
         raise InputError("a frame header gives a size that no frame can have")
     return period

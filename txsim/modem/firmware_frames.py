@@ -20,8 +20,9 @@ from txsim.encoders import Encoder, Table
 from txsim.errors import InputError
 from txsim.firmware import design_errors, firmware_design, firmware_waveform
 from txsim.modem import frame, probe
-from txsim.modem.header import FIRMWARE_CONTENT, FIRMWARE_VERSION, Header
-from txsim.modem.probe import BlockScores, ProbeFrames
+from txsim.modem.header import FIRMWARE_CONTENT, FIRMWARE_VERSION, PAYLOAD_CONTENT, VERSION, Header
+from txsim.modem.probe import ProbeFrames, ProbeKind
+from txsim.modem.scores import BlockScores
 from txsim.randomness import Stream, uniform_blocks
 from txsim.receiver.channel_model import to_frequencies
 from txsim.sync.equaliser import Equalised
@@ -36,7 +37,7 @@ _PACKED_WIDTHS = {"oversampling": 17, "segment_bits": 4, "source_bits": 6, "word
 
 
 @dataclass(frozen=True)
-class FirmwareFrames(ProbeFrames, first_content=FIRMWARE_CONTENT):
+class FirmwareFrames(ProbeFrames):
     """Frames whose data come from PRBS-31, started at `seed`, through words of `widths`.
 
     The receiver is scored against the floating-point encoder, so whatever the short words get
@@ -47,6 +48,8 @@ class FirmwareFrames(ProbeFrames, first_content=FIRMWARE_CONTENT):
     frames: int = 0
     blocks_per_frame: int | None = 4
     widths: Widths = field(default_factory=Widths)
+
+    _contents = range(FIRMWARE_CONTENT, PAYLOAD_CONTENT)
 
     def __post_init__(self) -> None:
         if self.encoder.name not in _SCHEMES:
@@ -70,7 +73,7 @@ class FirmwareFrames(ProbeFrames, first_content=FIRMWARE_CONTENT):
 
     @property
     def period(self) -> int:
-        return probe.firmware_period(self.encoder.block_length)
+        return _period(self.encoder.block_length)
 
     def frame(self, number: int) -> tuple[Header, Waveform]:
         """The blocks are the gateware's own, on its ticks."""
@@ -153,6 +156,23 @@ class FirmwareFrames(ProbeFrames, first_content=FIRMWARE_CONTENT):
 
     def _part(self, whole: Waveform, start: int, stop: int) -> Part:
         return frame.runs_on_ticks(whole, start, stop, self.widths.oversampling)
+
+
+class FirmwareKind(ProbeKind):
+    versions = (VERSION, FIRMWARE_VERSION)
+    contents = FirmwareFrames._contents
+
+    def period(self, header: Header) -> int:
+        probe.header_scheme(header)  # which refuses one that is unknown
+        return _period(header.block_length)
+
+    def scorer(self, header: Header, table: Table | None) -> FirmwareFrames:
+        return FirmwareFrames.from_header(header, table)
+
+
+def _period(block_length: int) -> int:
+    """The block's window, and filler enough for an extension on each side."""
+    return (block_length + 1 + 2 * frame.EXTENSION) | 1
 
 
 @lru_cache(maxsize=4)

@@ -28,7 +28,7 @@ _LEAST_ERROR = 0.1  # of a symbol: trusting it more would let one burst overrule
 
 class Header(NamedTuple):
     version: int
-    content: int  # a scheme's number, alone or plus FIRMWARE_CONTENT; or PAYLOAD_CONTENT + a rate's
+    content: int  # with the version, it gives the kind of frame: see `kinds.py`
     block_length: int
     blocks: int
     seed: int  # for a payload, the start of its SHA-256; from the gateware, also its word lengths
@@ -41,28 +41,6 @@ class Header(NamedTuple):
     def from_fields(cls, packed: bytes) -> "Header":
         fields = HEADER_LAYOUT.unpack(packed)
         return cls._make((*fields[:4], *fields[5:], fields[4]))
-
-    @property
-    def block_edges(self) -> int:
-        if self.of_bytes:
-            return byte_frames.body_edges(self.content - byte_frames.CONTENT, self.block_length)
-        return self.block_length
-
-    @property
-    def from_firmware(self) -> bool:
-        return FIRMWARE_CONTENT <= self.content < PAYLOAD_CONTENT
-
-    @property
-    def of_bytes(self) -> bool:
-        """Whether it opens a frame of the modem on `sequential`."""
-        return self.version == byte_frames.VERSION and self.content >= byte_frames.CONTENT
-
-    @property
-    def transmission(self) -> "Header":
-        """What all frames of one transmission share."""
-        if self.of_bytes:
-            return Header(VERSION, self.content, 0, 0, 0, 0, 0, 0, self.oversampling)
-        return self._replace(version=VERSION, number=0, blocks=0)
 
 
 def header_waveform(header: Header) -> Waveform:

@@ -4,17 +4,18 @@ import hashlib
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from txsim._base.arrays import Bytes, Floats
 from txsim._base.checks import check_number
 from txsim._base.parallel import map_in_order
+from txsim.encoders import CyclicEncoder
 from txsim.errors import InputError
 from txsim.modem import erasure
 from txsim.modem.codec import Decoded, decode_word, encode_word
 from txsim.modem.frame import TRAINING_PERIOD, frame_intervals, slot
+from txsim.modem.frame_kind import Assembler, Delivery, FileKind
 from txsim.modem.header import PAYLOAD_CONTENT, REPAIR_VERSION, VERSION, Header
 from txsim.modem.margin import effective_snr_db, fastest_that_works
 from txsim.modem.rates import BLOCK_LENGTH, BLOCKS, Rate, ladder, rate_for_snr
@@ -26,13 +27,6 @@ WORDS_PER_FRAME = 4
 DEFAULT_REPAIR_PERCENT = 5.0
 _ENOUGH_REPAIR = 0.03  # many times the share of words that fail at the narrower margin
 _GROUP_WORDS = 2000  # of the file, in one erasure code: making a repair word then keeps up
-
-
-class Delivery(NamedTuple):
-    """What a frame brought."""
-
-    intact_bits: int  # in its codewords
-    file_bits: int  # what those added to the file
 
 
 @dataclass(frozen=True)
@@ -179,25 +173,39 @@ class PayloadFrames:
         return _digest(self.data)
 
 
-class PayloadAssembler:
+class PayloadKind(FileKind):
+    versions = (VERSION, REPAIR_VERSION)
+    contents = range(PAYLOAD_CONTENT, 256)
+
+    def period(self, header: Header) -> int:
+        payload_rate(header)
+        return BLOCK_LENGTH
+
+    def assembler(self, header: Header) -> "PayloadAssembler":
+        return PayloadAssembler(header)
+
+    def scheme(self, header: Header) -> CyclicEncoder:
+        return CyclicEncoder(header.block_length)
+
+
+class PayloadAssembler(Assembler):
     """Collects one file. Only codewords that pass their CRC go in; the rest stays zero."""
 
-    ending = "heard"  # each header has the file's length
+    rate: Rate
 
     def __init__(self, header: Header) -> None:
-        self.rate, self.size = payload_rate(header), header.parameter
-        self.transmission = header.transmission
-        self.failed_words = self.repaired_words = 0
-        self._layout, self._whole = _Layout(self.size, self.rate), False
+        self.rate = payload_rate(header)
+        self.transmission = PayloadKind().transmission(header)
+        self._layout = _Layout(header.parameter, self.rate)
+        self._whole = False
         self._words = np.zeros((self._layout.data_words, self.rate.payload_bytes), np.uint8)
         self._have = np.zeros(len(self._words), np.bool_)
         self._repairs: list[dict[int, Bytes]] = [{} for _ in range(self._layout.groups)]
 
     def owns(self, header: Header) -> bool:
         """Whether the frame is of this file."""
-        return header.transmission == self.transmission
-
-    may_go_on_with = owns
+        kind = PayloadKind()
+        return header.version in kind.versions and kind.transmission(header) == self.transmission
 
     def add(self, header: Header, received: Equalised, threads: int | None = None) -> Delivery:
         words, intact, repaired = self._layout.words_of(header.number), 0, self.repaired_words
@@ -222,6 +230,10 @@ class PayloadAssembler:
         offset_doubt = 1 + BLOCK_LENGTH / (2 * TRAINING_PERIOD)
         variances = np.append(variances[0] / offset_doubt, variances[1:])
         return effective_snr_db(self.rate, variances), fastest_that_works(variances)
+
+    @property
+    def size(self) -> int:
+        return self._layout.size
 
     @property
     def data(self) -> bytes:

@@ -12,16 +12,19 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from firmware_models import byte_frames
 from firmware_models.byte_frames import FrameHead
 from txsim._base.arrays import Floats
+from txsim.encoders import Encoder
 from txsim.frontend.dac import rounding_distortion
+from txsim.modem.frame_kind import Assembler, Delivery, FileKind
 from txsim.modem.header import Header
-from txsim.modem.payload import Delivery
-from txsim.modem.sequential_codec import decode_body, equivalent_variance
+from txsim.modem.sequential_codec import body_period, decode_body, equivalent_variance
 from txsim.modem.sequential_frames import read_head
 from txsim.modem.sequential_rates import (
     MEASURED_OVERSAMPLING,
     SequentialRate,
+    modem_encoder,
     sequential_ladder,
 )
 from txsim.sync.equaliser import Equalised
@@ -35,16 +38,42 @@ _DRIFT_DENSITY, _DRIFT_CYCLES = 0.3, 4e-4
 _CLOSE_DB = (-0.5, 1.5)
 
 
-class StreamAssembler:
+class StreamKind(FileKind):
+    versions = (byte_frames.VERSION,)
+    contents = range(byte_frames.CONTENT, 256)
+    announces_length = False
+    filler_intervals = (byte_frames.LEAD_INTERVALS, byte_frames.TRAIL_INTERVALS)
+
+    def period(self, header: Header) -> int:
+        rate, head = read_head(header)
+        return body_period(rate.quarter_bits, head.length)
+
+    def block_samples(self, header: Header) -> int:
+        return byte_frames.body_edges(header.content - byte_frames.CONTENT, header.block_length)
+
+    def block_numbers(self, header: Header) -> None:
+        """Its headers share nothing that tells one stream from another."""
+
+    def transmission(self, header: Header) -> Header:
+        return header._replace(block_length=0, blocks=0, seed=0, number=0, frames=0, parameter=0)
+
+    def assembler(self, header: Header) -> "StreamAssembler":
+        return StreamAssembler(header)
+
+    def scheme(self, header: Header) -> Encoder:
+        return modem_encoder()
+
+
+class StreamAssembler(Assembler):
     """Collects one stream. Only frames that pass their CRC go in; the rest stays zero."""
 
-    repaired_words = 0
+    rate: SequentialRate
 
     def __init__(self, header: Header) -> None:
         self.rate, self._last = read_head(header)  # the frame that reaches farthest
-        self.failed_words = 0
         self.goes_on = False  # whether a frame with no readable header came after the last one
-        self._transmission, self._bytes = header.transmission, bytearray()
+        self._transmission = StreamKind().transmission(header)
+        self._bytes = bytearray()
         self._bounds: list[int] = []  # where each stretch that has come starts and stops
         # Where the frames that were heard of start and stop, in order, and the stream's CRC there.
         self._joints, self._crcs = array("I", [0]), array("I", [0])
@@ -96,8 +125,12 @@ class StreamAssembler:
         head = read_head(header)[1]
         self._note(head, _ends(head))
 
-    def absorb(self, other: "StreamAssembler") -> bool:
-        """Take over another part of the same stream, unless the two contradict each other."""
+    def note_unreadable_frame(self) -> None:
+        self.goes_on = True
+
+    def absorb(self, other: Assembler) -> bool:
+        if not isinstance(other, StreamAssembler):
+            return False
         mine, theirs = (list(zip(a._joints, a._crcs, strict=True)) for a in (self, other))
         if not (self._agrees_with(theirs) and other._agrees_with(mine)):
             return False
@@ -145,7 +178,7 @@ class StreamAssembler:
         return snr_db, next(usable, slowest if slowest.threshold_db <= snr_db else None)
 
     def _allows(self, header: Header) -> bool:
-        if header.transmission != self._transmission:
+        if StreamKind().transmission(header) != self._transmission:
             return False
         head = read_head(header)[1]
         ends_too_soon = head.frames == head.number + 1 and head.position + head.length < self.size

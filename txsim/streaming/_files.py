@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from txsim._base.arrays import Floats
+from txsim.modem.frame_kind import Assembler, Delivery, FileKind
 from txsim.modem.header import Header
-from txsim.modem.payload import MAX_PAYLOAD_BYTES, Delivery, PayloadAssembler
+from txsim.modem.payload import MAX_PAYLOAD_BYTES
 from txsim.modem.rates import BLOCK_LENGTH
-from txsim.modem.sequential_stream import StreamAssembler
 from txsim.streaming.reception import PayloadReport
 from txsim.sync.equaliser import Equalised
 
@@ -18,7 +18,7 @@ _ADVICE_MARGIN_DB = 0.25  # over a rate's design SNR: enough to choose that rate
 
 @dataclass(eq=False)
 class File:
-    assembler: PayloadAssembler | StreamAssembler
+    assembler: Assembler
     failed_frames: int = 0
     failed_noise: Floats = field(default_factory=lambda: np.zeros(BLOCK_LENGTH // 2 + 1))  # summed
 
@@ -75,29 +75,28 @@ class Files:
         main = self.main
         return [file for file in self._files if file is not main and file.received_bytes]
 
-    def file_of(self, header: Header) -> File:
+    def file_of(self, kind: FileKind, header: Header) -> File:
         """Also tells that file of the frame, whatever then becomes of it."""
         owners = [file for file in self._files if file.assembler.owns(header)]
         file, current = next(iter(owners), None), self._current
         if file is None and current and current.assembler.may_go_on_with(header):
             file = current
         if file is None:
-            file = File((StreamAssembler if header.of_bytes else PayloadAssembler)(header))
+            file = File(kind.assembler(header))
             self._add(file)
-        if isinstance(stream := file.assembler, StreamAssembler):
-            stream.expect(header)
-            # A frame that fills a gap shows that the parts on both sides are of one stream.
-            for other in owners[1:]:
-                if isinstance(other.assembler, StreamAssembler) and stream.absorb(other.assembler):
-                    file.failed_frames += other.failed_frames
-                    file.failed_noise += other.failed_noise
-                    self._files.remove(other)
+        file.assembler.expect(header)
+        # A frame that fills a gap shows that the parts on both sides are of one stream.
+        for other in owners[1:]:
+            if file.assembler.absorb(other.assembler):
+                file.failed_frames += other.failed_frames
+                file.failed_noise += other.failed_noise
+                self._files.remove(other)
         self._current = file
         return file
 
     def note_unreadable_frame(self) -> None:
-        if self._current and isinstance(self._current.assembler, StreamAssembler):
-            self._current.assembler.goes_on = True
+        if self._current:
+            self._current.assembler.note_unreadable_frame()
 
     def _add(self, new: File) -> None:
         main = self.main

@@ -14,7 +14,7 @@ from txsim._base.arrays import Floats
 from txsim._base.checks import check_count, check_number
 from txsim._base.statistics import RunningMean
 from txsim.channel.noise import MAX_SNR_DB, MIN_SNR_DB
-from txsim.modem import ProbeFrames
+from txsim.modem.seeded import SeededFrames
 from txsim.parameters import MAX_SNR_POINTS
 from txsim.randomness import MAX_SEED, Stream, generator
 from txsim.streaming._rate import MeasuredRate
@@ -57,7 +57,7 @@ class ModelChannel:
         )
 
     def score(
-        self, probe: ProbeFrames, number: int, blocks: Equalised, level: float | None
+        self, probe: SeededFrames, number: int, blocks: Equalised, level: float | None
     ) -> None:
         draws = min(max(_DRAWN_SAMPLES // (2 * blocks.spectrum.size), 1), _MOST_DRAWS)
         for snr_db, rate in zip(self.snrs_db, self._rates, strict=True):

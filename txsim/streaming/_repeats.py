@@ -5,9 +5,8 @@ from bisect import bisect_left
 from collections import defaultdict
 
 from txsim._base.statistics import RunningMean
-from txsim.modem.header import PAYLOAD_CONTENT, Header
-
-_MOST_BLOCKS = 1 << 16  # of a frame
+from txsim.modem.header import Header
+from txsim.modem.kinds import kind_of
 
 
 class Repeats:
@@ -25,12 +24,11 @@ class Repeats:
 
     def add(self, header: Header) -> bool:
         """Count a frame's blocks, and say whether all are new."""
-        if header.of_bytes:  # whose headers share nothing that tells one stream from another
-            self.blocks, self._squared_counts = self.blocks + 1, self._squared_counts + 1
+        if (numbers := kind_of(header).block_numbers(header)) is None:
+            self.blocks += header.blocks
+            self._squared_counts += header.blocks
             return True
-        # One seed gives the same blocks however they are dealt to frames. A file's frames vary.
         source = (header.content, header.block_length, header.seed, header.parameter)
-        stride = _MOST_BLOCKS if header.content >= PAYLOAD_CONTENT else header.blocks
         (starts, counts), before = self._steps[source], self.repeated
 
         def step_at(block: int) -> int:
@@ -40,8 +38,8 @@ class Repeats:
                 counts.insert(index, counts[index - 1])
             return index
 
-        first = step_at(header.number * stride)
-        for index in range(first, step_at(header.number * stride + header.blocks)):
+        first = step_at(numbers.start)
+        for index in range(first, step_at(numbers.stop)):
             size = starts[index + 1] - starts[index]
             self.repeated += size * (counts[index] > 0)
             self._squared_counts += size * (2 * counts[index] + 1)

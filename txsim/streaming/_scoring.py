@@ -6,14 +6,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from txsim.encoders import CyclicEncoder, Encoder, Table
+from txsim.encoders import Encoder, Table
 from txsim.errors import InputError
-from txsim.modem import ProbeFrames
 from txsim.modem.demodulator import CapturedFrame
-from txsim.modem.header import PAYLOAD_CONTENT, Header
-from txsim.modem.probe import BlockScores
-from txsim.modem.sequential_rates import modem_encoder
-from txsim.streaming._files import File, Files
+from txsim.modem.frame_kind import FileKind
+from txsim.modem.kinds import kind_of
+from txsim.modem.scores import BlockScores
+from txsim.modem.seeded import SeededFrames
+from txsim.streaming._files import Files
 from txsim.streaming._model_channel import ModelChannel
 from txsim.streaming._repeats import Repeats
 from txsim.streaming._symptoms import Symptoms
@@ -30,7 +30,7 @@ _MISSING = 0.2  # an error this far above the expected means no block at all, wh
 _LEAST_ERROR = 1e-5  # expected of any frame, so that a noiseless one does not seem to have slipped
 _SLIPPED = 4.0  # the data's error over all noise that was seen, past which samples went missing
 
-Comparison = tuple[ProbeFrames, BlockScores]
+Comparison = tuple[SeededFrames, BlockScores]
 
 
 class FrameScorer:
@@ -52,37 +52,50 @@ class FrameScorer:
 
     def compare(self, captured: CapturedFrame) -> Comparison | InputError | None:
         """Compare a frame of seeded blocks with what was sent. This may run on any thread."""
-        if captured.blocks is None or captured.header.content >= PAYLOAD_CONTENT:
+        kind = kind_of(captured.header)
+        if captured.blocks is None or isinstance(kind, FileKind):
             return None
         try:
-            probe = ProbeFrames.from_header(captured.header, self._table)
+            probe = kind.scorer(captured.header, self._table)
         except InputError as error:
             return error
         return probe, probe.score(captured.header.number, captured.blocks)
 
     def take(self, captured: CapturedFrame, compared: Comparison | InputError | None) -> bool:
         """Add the frame to the totals, and say whether it counts as received."""
-        is_payload = captured.header.content >= PAYLOAD_CONTENT
-        # Only its header tells a stream of bytes that a frame which is lost was ever sent.
-        tells = is_payload and (captured.whole or captured.header.of_bytes)
-        file = self.files.file_of(captured.header) if tells else None
-        if (blocks := captured.blocks) is None or (is_payload and not captured.whole):
+        kind = kind_of(captured.header)
+        if isinstance(kind, FileKind):
+            return self._take_file(kind, captured)
+        if (blocks := captured.blocks) is None or compared is None:
             return False
-        noise, is_new = noise_variance(blocks), self.repeats.add(captured.header)
-        if compared is None:
-            assert file
-            blocks, added = self._add_noise(blocks)
-            noise += added
-            score: FrameScore | None = self._decode(captured.header, blocks, file)
-        elif isinstance(compared, InputError):
+        noise = noise_variance(blocks)
+        is_new = self.repeats.add(captured.header)
+        if isinstance(compared, InputError):
             self.faults[str(compared)] = None
             score = FrameScore("unknown", None, blocks.mean_variance) if captured.whole else None
         else:
             score = self._score(captured, blocks, compared, noise, is_new)
         if score is not None:
-            self.symptoms.add_frame(captured)
-            self.recent_frames.append(self.tally.add(captured, score, noise))
+            self._count(captured, score, noise)
         return score is not None
+
+    def _take_file(self, kind: FileKind, captured: CapturedFrame) -> bool:
+        header = captured.header
+        if captured.blocks is None or not captured.whole:
+            if not kind.announces_length:  # then only this header tells that the frame was sent
+                self.files.file_of(kind, header)
+            return False
+        self.repeats.add(header)
+        blocks, added = self._add_noise(captured.blocks)
+        delivery = self.files.file_of(kind, header).decode(header, blocks, self._threads)
+        name, gamma = _name_and_gamma(kind.scheme(header))
+        score = FrameScore(name, gamma, blocks.mean_variance, None, *delivery)
+        self._count(captured, score, noise_variance(captured.blocks) + added)
+        return True
+
+    def _count(self, captured: CapturedFrame, score: FrameScore, noise: float) -> None:
+        self.symptoms.add_frame(captured)
+        self.recent_frames.append(self.tally.add(captured, score, noise))
 
     def _score(
         self,
@@ -113,9 +126,9 @@ class FrameScorer:
             return None
         self.symptoms.add_blocks(scores, expected_error, header.block_length)
         error_power = float(scores.errors.mean())
-        return FrameScore(probe.encoder.name, _gamma(probe.encoder), error_power, scores)
+        return FrameScore(*_name_and_gamma(probe.scheme), error_power, scores)
 
-    def _level(self, captured: CapturedFrame, probe: ProbeFrames, is_new: bool) -> float | None:
+    def _level(self, captured: CapturedFrame, probe: SeededFrames, is_new: bool) -> float | None:
         """Half the swing in the stream's unit, if this is a capture that shows its two levels."""
         if self.source is None or (place := place_of(captured, probe, self.source)) is None:
             return None
@@ -137,17 +150,14 @@ class FrameScorer:
         self.channel.next_frame()
         return noisy, noisy.mean_variance - blocks.mean_variance
 
-    def _decode(self, header: Header, blocks: Equalised, file: File) -> FrameScore:
-        delivery = file.decode(header, blocks, self._threads)
-        encoder = modem_encoder() if header.of_bytes else CyclicEncoder(header.block_length)
-        return FrameScore(encoder.name, _gamma(encoder), blocks.mean_variance, None, *delivery)
-
     def _warn(self, text: str) -> None:
         self.warnings[text] = None
 
 
 @lru_cache(maxsize=16)
-def _gamma(encoder: Encoder) -> float:
-    """The power factor, from few blocks so as not to stall a stream: good to about 0.003 bit."""
-    blocks = max(8, (1 << 16) // encoder.block_length)
-    return power_factor(encoder, blocks=blocks, threads=1).gamma
+def _name_and_gamma(scheme: Encoder | str) -> tuple[str, float | None]:
+    """The power factor is from few blocks, so as not to stall a stream: good to about 0.003 bit."""
+    if isinstance(scheme, str):
+        return scheme, None
+    blocks = max(8, (1 << 16) // scheme.block_length)
+    return scheme.name, power_factor(scheme, blocks=blocks, threads=1).gamma

@@ -6,7 +6,7 @@ import numpy as np
 
 from txsim._base.statistics import RunningMean
 from txsim.modem.demodulator import CapturedFrame
-from txsim.modem.probe import BlockScores
+from txsim.modem.scores import BlockScores
 
 _SPUR_BITS = 0.003  # per sample: the least cost that is worth a word
 _GAIN_BITS = 0.025  # the training's own error in the gain costs about 0.0014

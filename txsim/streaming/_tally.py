@@ -10,7 +10,8 @@ from txsim._base.statistics import RunningMean
 from txsim.modem import frame
 from txsim.modem.demodulator import CapturedFrame
 from txsim.modem.header import Header
-from txsim.modem.probe import BlockScores
+from txsim.modem.kinds import kind_of
+from txsim.modem.scores import BlockScores
 from txsim.streaming._rate import MeasuredRate, finite
 from txsim.streaming._repeats import Repeats
 from txsim.streaming.reception import FrameReport
@@ -49,7 +50,7 @@ class FrameCounter:
         if last is None:
             self.first = header.number
             self.lost += header.number if self._from_start else 0
-        elif header.transmission == last.transmission:
+        elif kind_of(header).transmission(header) == kind_of(last).transmission(last):
             self.repeating |= header.number <= last.number
             self.lost += max(header.number - last.number - 1, 0)
         else:  # another transmission began while we listened
@@ -112,11 +113,12 @@ class Tally:
             self._note(log_gamma=math.log(score.gamma))
         self._bits += score.file_bits
         self._intervals += captured.intervals
-        self._latest = {"scheme": score.scheme, "block_length": header.block_edges}
+        length = kind_of(header).block_samples(header)
+        self._latest = {"scheme": score.scheme, "block_length": length}
         self._latest |= {"samples_per_interval": reference, "inverted": cycles < 0}
         self._latest |= {} if nominal else {"clock_ppm": None}
         blocks = RunningMean() if score.blocks is None else self.add_rate(header, score.blocks)
-        samples, intact = header.blocks * header.block_edges, score.intact_bits
+        samples, intact = header.blocks * length, score.intact_bits
         if intact is not None:
             self._delivered.add(np.array([intact / samples]))
         return FrameReport(

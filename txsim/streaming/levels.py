@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from txsim._base.arrays import Floats
-from txsim.modem import ProbeFrames, frame
+from txsim.modem import frame
 from txsim.modem.demodulator import CapturedFrame
+from txsim.modem.seeded import SeededFrames
 from txsim.transports import Source
 
 FEWEST_ROWS_PER_INTERVAL = 8  # with fewer samples, edges and levels cannot be told apart
@@ -19,7 +20,7 @@ _STRAIGHT = 0.08  # of the swing, by which it may bend; a sinusoid's crest bends
 class FramePlace(NamedTuple):
     """Where a frame lies. `start` and `interval` count the samples that the source yields."""
 
-    content: ProbeFrames
+    content: SeededFrames
     number: int
     start: float
     interval: float
@@ -38,7 +39,7 @@ class FramePlace(NamedTuple):
         return found and (found[0] / interval + anchor, found[1])
 
 
-def place_of(captured: CapturedFrame, content: ProbeFrames, source: Source) -> FramePlace | None:
+def place_of(captured: CapturedFrame, content: SeededFrames, source: Source) -> FramePlace | None:
     """The frame's place and levels, or None if the source keeps no unfiltered values."""
     rate = captured.samples_per_interval
     on_carrier = bool(frame.carrier_cycles(captured.carrier, rate))

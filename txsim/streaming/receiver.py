@@ -11,8 +11,8 @@ from txsim._base.parallel import Backlog, serial_blas, thread_count
 from txsim.encoders import Table
 from txsim.errors import RunError
 from txsim.modem.demodulator import CapturedFrame, Demodulator
-from txsim.modem.header import PAYLOAD_CONTENT
-from txsim.modem.probe import MAX_FRAMES
+from txsim.modem.kinds import kind_of
+from txsim.modem.seeded import MAX_FRAMES
 from txsim.streaming import _diagnosis
 from txsim.streaming._above_bound import with_reasons
 from txsim.streaming._absence import why_no_frame
@@ -122,8 +122,9 @@ class Receiver:
     @property
     def progress(self) -> tuple[int, int]:
         """How many frames of the transmission have gone by, and its total, or 0 if unknown."""
-        last = self._counter.last
-        return (last.number + 1, 0 if last.of_bytes else last.frames) if last else (0, 0)
+        if (last := self._counter.last) is None:
+            return 0, 0
+        return last.number + 1, last.frames if kind_of(last).announces_length else 0
 
     @property
     def path_response(self) -> PathResponse | None:
@@ -235,7 +236,7 @@ class Receiver:
             header, unreadable = captured.header, self._demodulator.unreadable_headers
             self._backlog.add(captured)
             # A frame that may end the reception is not left waiting.
-            may_end = header.number + 1 == header.frames or header.content >= PAYLOAD_CONTENT
+            may_end = header.number + 1 == header.frames or kind_of(header).carries_file
             most = self._max_frames or math.inf
             self._count(
                 patience, all_of_them=may_end or counter.received + len(self._backlog) >= most
@@ -267,7 +268,7 @@ class Receiver:
         elif self._demodulator.cut_short:
             self._warnings.append("the stream is truncated: it ends inside a frame")
         elif counter.outstanding:
-            count = "" if counter.last and counter.last.of_bytes else f" {counter.outstanding}"
+            count = f" {counter.outstanding}" if self.progress[1] else ""
             self._warnings.append(
                 f"the last{count} frame(s) never came: the stream is truncated, or the signal faded"
             )

@@ -1,0 +1,26 @@
+"""The table of the kinds of frame. A new kind is a `FrameKind` in its own file, and a line here."""
+
+from txsim.errors import InputError
+from txsim.modem.firmware_frames import FirmwareKind
+from txsim.modem.frame_kind import FileKind, SeededKind
+from txsim.modem.header import Header
+from txsim.modem.payload import PayloadKind
+from txsim.modem.probe import ProbeKind
+from txsim.modem.sequential_stream import StreamKind
+
+# The first that has a header's version and content reads it.
+KINDS: tuple[SeededKind | FileKind, ...] = (
+    ProbeKind(),
+    FirmwareKind(),
+    PayloadKind(),
+    StreamKind(),
+)
+
+
+def kind_of(header: Header) -> SeededKind | FileKind:
+    for kind in KINDS:
+        if header.content in kind.contents and header.version in kind.versions:
+            return kind
+    if any(header.content in kind.contents for kind in KINDS):
+        raise InputError(f"the frames have format version {header.version}: upgrade txsim")
+    raise InputError(f"the frames carry an unknown scheme ({header.content}): upgrade txsim")
