@@ -1,5 +1,6 @@
 """Codeword and bit error rates of the modem on the cyclic channel, by Monte Carlo."""
 
+import math
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -11,7 +12,12 @@ from txsim._base.checks import check_count
 from txsim._base.parallel import map_in_order
 from txsim._base.statistics import Estimate, RunningMean
 from txsim.channel import AwgnChannel, lowpass
+from txsim.channel.cascade import band_powers
+from txsim.channel.ideal_filter import FrequencyResponse
 from txsim.frontend import FrontEnd
+from txsim.frontend.dac import rounding_distortion
+from txsim.modem.line_model import LineModel
+from txsim.modem.sequential_frames import known_ticks
 from txsim.modem.codec import decode_word, encode_word
 from txsim.modem.rates import BLOCK_LENGTH, Rate
 from txsim.modem.sequential_codec import decode_body, encode_body
@@ -22,6 +28,7 @@ from txsim.theory import shannon_capacity
 from txsim.theory.plausibility import measurement_fault
 from txsim.waveform import Waveform
 
+_LEAST_SHARE = 1e-3  # of the channel's noise: the least that is left once rounding is taken out
 _TAIL = 0.025  # of the 95 % intervals, on each side
 MAX_WORDS = 10**8
 
@@ -62,30 +69,42 @@ def measure_error_rates(
     front_end: FrontEnd | None = None,
     seed: int = 0,
     threads: int | None = None,
+    path: FrequencyResponse | None = None,
 ) -> ErrorRates:
     """Send random codewords until `target_errors` have failed, or `max_frames` have gone.
 
-    Each is a real ±1 waveform through `front_end` (default: ideal), the ideal filter and noise.
-    Those of a `SequentialRate` are full ones, and already lie on a clock of 64 ticks.
+    Each is a real ±1 waveform through `front_end` (default: ideal), any `path`, the ideal filter
+    and noise. The receiver knows the gains. Those of a `SequentialRate` are full ones, and lie on
+    the front end's clock, or on one of 64 ticks if it has none.
     """
     check_count("target_errors", target_errors, 1, MAX_WORDS)
     check_count("max_frames", max_frames, 1, MAX_WORDS)
     hardware = front_end or FrontEnd.ideal()
+    is_sequential = isinstance(rate, SequentialRate)
+    line = LineModel.of(hardware, path, "sequential" if is_sequential else "cyclic")
+    ticks = known_ticks(hardware) if hardware.oversampling else MEASURED_OVERSAMPLING
+    # The decoder of `sequential` knows where the clock puts each edge.
+    known = rounding_distortion(ticks) if is_sequential and hardware.oversampling else 0.0
     size = FRAME_BYTES if isinstance(rate, SequentialRate) else rate.payload_bytes
 
     def wrong_bits(number: int) -> tuple[bool, int]:
         rng = generator(seed, Stream.NOISE, number)
         channel, payload = AwgnChannel(snr_db, rng), rng.bytes(size)
         if isinstance(rate, SequentialRate):
-            ideal = encode_body(rate, payload, MEASURED_OVERSAMPLING)
+            ideal = encode_body(rate, payload, ticks)
         else:
             times = encode_word(rate, payload, number)
             ideal = Waveform.alternating(times, BLOCK_LENGTH, cyclic=True)
-        received = channel(lowpass(hardware(ideal, rng).waveform, hardware.response))
+        received = channel(lowpass(hardware(ideal, rng).waveform, line.response))
         spectrum = cyclic_spectrum(received)
-        variances = np.full(spectrum.shape[1], channel.noise_variance + hardware.distortion)
+        frequencies = np.arange(spectrum.shape[1]) / ideal.block_length
+        gains = line.gains(frequencies)
+        spectrum = spectrum / np.where(gains == 0, 1.0, gains)
+        spectrum[:, 0] -= line.offset
+        variances = line.variances(snr_db, frequencies)
+        variances = np.maximum(variances - known, _LEAST_SHARE * channel.noise_variance)
         if isinstance(rate, SequentialRate):
-            guess = decode_body(rate, size, MEASURED_OVERSAMPLING, spectrum[0], variances)
+            guess = decode_body(rate, size, ticks, spectrum[0], variances)
             intact = guess == payload
         else:
             guess, intact = decode_word(rate, spectrum, variances, number)
@@ -108,6 +127,8 @@ def measure_error_rates(
     delivered = Estimate(
         rate.bits_per_sample * (1 - errors / frames), rate.bits_per_sample * (high - low) / 4
     )
+    most_gain_db = 10 * math.log10(max(band_powers(line.response).max(), 1.0))
+    ceiling = shannon_capacity(snr_db + most_gain_db)
     return ErrorRates(
         rate=rate.name,
         snr_db=snr_db,
@@ -120,5 +141,5 @@ def measure_error_rates(
             low * max(failures.mean - spread, 0.0),
             high * min(failures.mean + spread, max(failures.mean, 0.5)),
         ),
-        fault=measurement_fault(delivered, frames, ceiling=shannon_capacity(snr_db)),
+        fault=measurement_fault(delivered, frames, ceiling=ceiling),
     )

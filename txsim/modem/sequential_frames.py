@@ -7,6 +7,7 @@ from firmware_models import byte_frames as layout
 from firmware_models.byte_frames import FRAME_BYTES, FrameHead
 from txsim._base.checks import check_count
 from txsim.errors import InputError
+from txsim.frontend import FrontEnd
 from txsim.modem.frame import frame_intervals
 from txsim.modem.header import Header
 from txsim.modem.payload import MAX_PAYLOAD_BYTES, check_payload_size
@@ -71,6 +72,13 @@ class SequentialFrames:
     @cached_property
     def _heads(self) -> list[FrameHead]:
         return list(layout.frame_heads(self.data))
+
+
+def known_ticks(front_end: FrontEnd) -> int:
+    """The clock for the headers to name: a receiver can allow for plain rounding, and no more."""
+    least, most = layout.OVERSAMPLING_RANGE
+    ticks = front_end.oversampling or 0
+    return ticks if least <= ticks <= most and not front_end.dac_kind.is_tuned else UNROUNDED
 
 
 def read_head(header: Header) -> tuple[SequentialRate, FrameHead]:
