@@ -130,6 +130,7 @@ class Sink(ABC):
         sample_rate_hz: The rate at which the far end really runs, after any rounding by a radio.
         sample_bytes: The size of one sample in a file or a pipe, if that is fixed.
         is_real: Whether the sink keeps I and drops Q, as a sound file of one channel does.
+        most_bytes: The most bytes of samples that the file's format allows, or None for no limit.
         settings: What the radio was set to, or None if this is no radio.
         warnings: Sentences on what went wrong without stopping the stream, such as underflows.
     """
@@ -137,6 +138,7 @@ class Sink(ABC):
     sample_rate_hz: float
     sample_bytes: int | None = None
     is_real = False
+    most_bytes: int | None = None
     settings: RadioSettings | None = None
 
     def __init__(self, options: TransportOptions) -> None:

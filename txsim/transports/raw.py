@@ -157,7 +157,6 @@ class FileSource(Source):
 class FileSink(Sink):
     """The file appears when the stream ends, or on Ctrl-C; after an error it does not."""
 
-    _most_bytes: int | None = None  # that its format allows
     _to_shrink = "send less"
 
     def __init__(self, path: Path, options: TransportOptions) -> None:
@@ -183,9 +182,9 @@ class FileSink(Sink):
 
     def _check_room(self, sample_bytes: float) -> None:
         size, self._expected = self._expected * sample_bytes, 0
-        if self._most_bytes is not None and size > self._most_bytes:
+        if self.most_bytes is not None and size > self.most_bytes:
             raise InputError(
-                f"{self._path} would pass its format's limit of {self._most_bytes} bytes: send less"
+                f"{self._path} would pass its format's limit of {self.most_bytes} bytes: send less"
             )
         check_room(self._path, size, self._to_shrink)
 

@@ -22,6 +22,8 @@ _AUDIO_REST_SECONDS = 0.25  # a player may fade in, and a sound card may wake la
 class WavSink(FileSink):
     """16-bit PCM. The real channel is I: the waveform on its carrier."""
 
+    most_bytes = _MOST_BYTES
+
     def __init__(self, path: Path, options: TransportOptions) -> None:
         self._iq, self.is_real = options.iq, not options.iq
         rate_hz = options.sample_rate_hz or (None if self._iq else AUDIO_RATE_HZ)
@@ -33,7 +35,7 @@ class WavSink(FileSink):
             raise InputError("txsim writes WAV files with 16 bits: leave out --format")
         super().__init__(path, options)
         self.sample_rate_hz = rate_hz or self.sample_rate_hz
-        self.sample_bytes, self._most_bytes = 4 if self._iq else 2, _MOST_BYTES
+        self.sample_bytes = 4 if self._iq else 2
         self._wave = self._stack.enter_context(wave.open(self._file, "wb"))  # noqa: SIM115
         self._wave.setparams((1 + self._iq, 2, round(self.sample_rate_hz), 0, "NONE", ""))
         if not self._iq:
