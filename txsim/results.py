@@ -61,7 +61,8 @@ class RatePoint:
         efficiency, efficiency_stderr: in-band power in the load over power from the supply.
         energy_per_bit_joules, energy_per_bit_joules_stderr: the supply's energy for each bit. It
             follows from `mi_lower`, so it is an upper bound.
-        bits_per_second, bits_per_second_stderr: `mi_lower`·2W, if a bandwidth W was given.
+        bits_per_second, bits_per_second_stderr: `mi_lower`·2W, if a bandwidth W was given. A lower
+            bound under zero shows nothing, and gives None.
         fault: why these rates cannot be true, or None. A point with a fault is no result.
         aclr_db, aclr_db_stderr: the adjacent-channel leakage ratio: the load's power below W over
             that from 1.2 W to 3.2 W.
@@ -127,6 +128,8 @@ class RatePoint:
         """A copy with `bits_per_second` for the bandwidth W in hertz. None changes nothing."""
         if bandwidth_hz is None:
             return self
+        if self.mi_lower < 0:
+            return replace(self, bits_per_second=None, bits_per_second_stderr=None)
         rate, stderr = (2 * bandwidth_hz * figure for figure in (self.mi_lower, self.mi_stderr))
         return replace(self, bits_per_second=rate, bits_per_second_stderr=stderr)
 

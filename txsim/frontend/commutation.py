@@ -7,7 +7,7 @@ Currents are fractions of the load's with a plain wire, and times are in Nyquist
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from scipy.optimize import nnls
 from txsim._base.arrays import Complexes, Floats
 from txsim._base.jit import helper_kernel, lean_kernel
 from txsim.channel.ideal_filter import harmonics
+from txsim.frontend.bridge_output import BridgeOutput
 from txsim.frontend.energy import EnergyModel
 from txsim.network import OutputCircuit
 from txsim.waveform import Waveform
@@ -34,18 +35,6 @@ _LATENESS, _HARD_SWING, _DIODE_CHARGE, _SLACK = range(4)
 _LEAST_ADMITTANCE = 1e-9  # of the load's: less is an open circuit, and must not divide
 _LEAST_CAPACITANCE = 1e-12  # keeps the step finite at a node with nothing connected
 _TINY = 1e-300  # avoids 0/0 at DC when there is no coil
-
-
-@dataclass(frozen=True, eq=False)
-class Commutated(Waveform):
-    """For each block: how many full swings' worth the switches made, and the diodes' charge.
-
-    `slack` is how much the node's true square, summed over time, falls short of this waveform's.
-    """
-
-    hard_swings: Floats = field(kw_only=True)
-    diode_charge: Floats = field(kw_only=True)
-    slack: Floats = field(kw_only=True)
 
 
 class FastInput(NamedTuple):
@@ -71,7 +60,7 @@ def periodic(waveform: Waveform) -> Waveform:
 
 def with_dead_time(
     gated: Waveform, dead_time: float, circuit: OutputCircuit, energy: EnergyModel
-) -> Commutated:
+) -> BridgeOutput:
     """Each edge moves to where a step has the node's area. Half of `dead_time` is taken out."""
     ohms, intervals_per_second = (
         energy.load_ohms + energy.on_resistance_ohms,
@@ -90,7 +79,7 @@ def with_dead_time(
         output = replace(gated, times=times)
     hard_swings, diode_charge, slack = found[[_HARD_SWING, _DIODE_CHARGE, _SLACK]].sum(axis=2)
     shape = (output.times - dead_time / 2, output.levels, output.block_length, output.cyclic)
-    return Commutated(*shape, hard_swings=hard_swings, diode_charge=diode_charge, slack=slack)
+    return BridgeOutput(*shape, hard_swings=hard_swings, diode_charge=diode_charge, slack=slack)
 
 
 @lru_cache(maxsize=64)

@@ -9,15 +9,24 @@ import scipy.fft
 
 from txsim._base.arrays import Complexes, Floats
 from txsim.channel.ideal_filter import harmonics
-from txsim.frontend.commutation import Commutated, fast_input, periodic
-from txsim.frontend.energy import EnergyModel, mean_magnitude, mean_square
+from txsim.frontend.bridge_output import BridgeOutput, intervals_on, rail_square_at_edges, rails_of
+from txsim.frontend.commutation import fast_input, periodic
+from txsim.frontend.energy import (
+    EnergyModel,
+    charged_swings,
+    mean_draw,
+    mean_square,
+    short_circuit_watts,
+)
 from txsim.network import OutputCircuit
 from txsim.network.mask import BAND, NEIGHBOURS, line_shares
+from txsim.theory.plausibility import PowerLimits
 from txsim.waveform import Waveform
 
 _TAIL_DECADES, _TAIL_POINTS = 4, 96
 _SHORTEST_SWING = 1e-4  # intervals: the tail's frequencies reach to about its inverse
 _LEAST_RATIO = 1e-9  # avoids dividing by a time constant of zero
+_ROUNDING = 1e-5  # of a power: the spectrum is found in single precision
 
 
 class Lines(NamedTuple):
@@ -46,7 +55,10 @@ class Lines(NamedTuple):
 
 
 class Watts(NamedTuple):
-    """Where each block's power goes. Together they are what the supply delivers."""
+    """Where each block's power goes. Together they are what the supply delivers.
+
+    Each is the block's energy over N intervals, although an isolated block may last longer.
+    """
 
     load: Floats  # within the band
     load_out_of_band: Floats
@@ -60,14 +72,43 @@ def reach_for(edges_per_sample: float) -> int:
     return max(2, 1 << math.ceil(math.log2(max(edges_per_sample, 1.0))))
 
 
+def block_intervals(output: Waveform, window: float) -> float:
+    """How long a block lasts on average: its `window`, unless the hardware drags it out."""
+    return max(window, float(intervals_on(output).mean()))
+
+
+def power_limits(
+    output: Waveform, edges_per_interval: float, energy: EnergyModel, filtered: bool
+) -> PowerLimits:
+    """What the bridge can do at most, whatever its waveform and whatever network follows it.
+
+    A filter can match the load to the switch, which then gives it a quarter of V²/r.
+    """
+    rails = rails_of(output)
+    rail_square = 1.0 if rails is None else float(rails.max()) ** 2
+    bridge_watts = short_circuit_watts(energy) * rail_square
+    load_watts = bridge_watts / 4 if filtered else energy.full_scale_watts * rail_square
+    if type(energy) is not EnergyModel:  # a subclass may feed anything else from the supply
+        return PowerLimits(load_watts=load_watts)
+    gate_watts = energy.gate_joules * edges_per_interval * 2 * energy.bandwidth_hz
+    return PowerLimits(bridge_watts + gate_watts, load_watts)
+
+
 def watts_into_resistor(
     output: Waveform, edges: Floats, in_band: Floats, energy: EnergyModel
 ) -> Watts:
     """`in_band` is the part of full scale that reaches the receiver."""
-    load, whole = (energy.full_scale_watts * x for x in (in_band, mean_square(output)))
-    edge = energy.edge_watts(edges, edges, output.block_length)
-    switch = energy.supply_watts(output, edges) - whole - edge
-    return Watts(load, whole - load, np.zeros_like(load), switch, edge)
+    load = energy.full_scale_watts * in_band
+    whole = energy.full_scale_watts * mean_square(output)
+    conducted = energy.resistor_watts * mean_draw(output)
+    swings = charged_swings(energy, output, edges, conducted)
+    return Watts(
+        load=load,
+        load_out_of_band=_remainder(whole, load),
+        network=np.zeros_like(load),
+        switch=_remainder(conducted, whole) + _extra_watts(energy, output, edges),
+        edge=energy.edge_watts(edges, swings, output.block_length),
+    )
 
 
 def watts_into_network(
@@ -79,15 +120,12 @@ def watts_into_network(
     linear: bool = False,
 ) -> Watts:
     """Power that the network sends back returns to the supply, unless the amplifier is `linear`."""
+    output = BridgeOutput.of(output)
     length, count, share = output.block_length, lines.powers.shape[1], circuit.source_share
-    whole, hard_swings, diode, slack = mean_square(output), edges, 0 * edges, 0 * edges
-    if isinstance(output, Commutated):
-        hard_swings, slack = output.hard_swings, output.slack / length
-        diode = energy.diode_volts / energy.supply_volts * output.diode_charge / length
-    tail, swing_time = (
-        np.maximum(whole - slack - lines.powers.sum(axis=1), 0.0),
-        _swing_time(output),
-    )
+    hard_swings = edges if output.hard_swings is None else output.hard_swings
+    whole = mean_square(output)
+    tail = np.maximum(whole - output.slack / length - lines.powers.sum(axis=1), 0.0)
+    swing_time = _swing_time(output)
     frequencies, weights = _tail_shape(count / lines.period, swing_time)
     gains = _line_gains(circuit, lines.period, count)
     given, load, squared_current = (
@@ -98,21 +136,54 @@ def watts_into_network(
     if linear:  # in class B, each half of the current comes from its own rail
         current = scipy.fft.irfft(lines.coefficients * gains[1], norm="forward")
         lost = np.abs(current).mean(axis=1) - given
-    else:  # in mid-swing, what the input draws at once has part of the supply across a switch
-        fast = fast_input(circuit)
-        lost = diode + fast.conductance * np.maximum(mean_magnitude(output) - whole, 0.0)
-        counted = _share_in_resistance(swing_time, share * fast.capacitance)
-        lost += 2 * fast.capacitance * (hard_swings - counted * edges) / length
-    unit, in_band = energy.resistor_watts, lines.in_and_next_to_band(circuit)[0]
-    # A subclass of the energy model may draw more than the bridge does.
-    extra = energy.supply_watts(output, edges) - EnergyModel.supply_watts(energy, output, edges)
+    else:
+        lost = energy.diode_volts / energy.supply_volts * output.diode_charge / length
+        lost += _swing_loss(output, edges, hard_swings, whole, swing_time, circuit)
+    unit = energy.resistor_watts
+    in_band = energy.full_scale_watts * lines.in_and_next_to_band(circuit)[0]
+    swings = charged_swings(energy, output, hard_swings, unit * (given + lost))
     return Watts(
-        load=energy.full_scale_watts * in_band,
-        load_out_of_band=np.maximum(unit * load - energy.full_scale_watts * in_band, 0.0),
-        network=unit * np.maximum(given - load - conduction, 0.0),
-        switch=unit * (conduction + lost) + extra,
-        edge=energy.edge_watts(edges, hard_swings, length),
+        load=in_band,
+        load_out_of_band=_remainder(unit * load, in_band),
+        network=unit * _remainder(given, load + conduction),
+        switch=unit * (conduction + lost) + _extra_watts(energy, output, edges),
+        edge=energy.edge_watts(edges, swings, length),
     )
+
+
+def _swing_loss(
+    output: Waveform,
+    edges: Floats,
+    hard_swings: Floats,
+    whole: Floats,
+    swing_time: float,
+    circuit: OutputCircuit,
+) -> Floats:
+    """In mid-swing, what the network draws at once has part of the supply across a switch."""
+    fast, share = fast_input(circuit), circuit.source_share
+    conductance = fast.conductance / (1 + share * fast.conductance)  # through the switch
+    resistive = conductance * np.maximum(mean_draw(output) - whole, 0.0)
+    time_constant = share * fast.capacitance
+    counted = _share_in_resistance(swing_time, time_constant)
+    # A large capacitor is only partly charged when the next edge comes, and then takes less.
+    pulse = intervals_on(output) / np.maximum(edges, 1.0)
+    charged = np.tanh(pulse / 2 / max(time_constant, _LEAST_RATIO))
+    swings = (hard_swings - counted * edges) * (1 + 3 * charged**2) / 4
+    capacitive = 2 * fast.capacitance * swings * rail_square_at_edges(output)
+    return np.asarray(resistive + capacitive / output.block_length)
+
+
+def _extra_watts(energy: EnergyModel, output: Waveform, edges: Floats) -> Floats | float:
+    """What a subclass of the energy model draws beyond what the bridge does."""
+    if type(energy) is EnergyModel:
+        return 0.0
+    return energy.supply_watts(output, edges) - EnergyModel.supply_watts(energy, output, edges)
+
+
+def _remainder(whole: Floats, part: Floats) -> Floats:
+    """Their difference, which rounding alone cannot take below zero. Anything more is kept."""
+    rest = whole - part
+    return np.where((rest < 0) & (rest > -_ROUNDING * whole), 0.0, rest)
 
 
 def _powers(volts: Complexes, amps: Complexes) -> tuple[Floats, Floats, Floats]:

@@ -8,6 +8,7 @@ from txsim._base.arrays import Floats
 from txsim._base.checks import check_number
 from txsim._base.jit import kernel
 from txsim.errors import InputError
+from txsim.frontend.bridge_output import BridgeOutput
 from txsim.waveform import Waveform
 
 _MOST_SAG = 0.5  # the mean sag at one swing an interval; more would drain the supply
@@ -63,7 +64,10 @@ class Supply:
             sag += sag[:, -1:] * decay / (1 - decay[:, -1:])
         ramps = np.diff(knots, axis=1, prepend=knots[:, :1])
         levels = values * np.maximum(1 + ripple - sag, 0.0)
-        return replace(waveform, times=knots - ramps / 2, levels=levels, ramps=ramps)
+        # The sag is a drop inside the supply, which still delivers its charge at the full voltage.
+        rails = 1 + ripple if self.supply_ripple else None
+        output = BridgeOutput.of(waveform)
+        return replace(output, times=knots - ramps / 2, levels=levels, ramps=ramps, rails=rails)
 
 
 @kernel

@@ -13,8 +13,16 @@ from txsim.channel.ideal_filter import ROUGH, FrequencyResponse
 from txsim.frontend import EnergyModel, FrontEndOutput
 from txsim.frontend.energy import mean_square
 from txsim.frontend.linear import is_linear
-from txsim.frontend.power import Lines, reach_for, watts_into_network, watts_into_resistor
+from txsim.frontend.power import (
+    Lines,
+    block_intervals,
+    power_limits,
+    reach_for,
+    watts_into_network,
+    watts_into_resistor,
+)
 from txsim.signalling.protocol import clipped_lines_of
+from txsim.theory.plausibility import PowerLimits, power_fault
 from txsim.transmitter.plan import Plan
 from txsim.waveform import Waveform
 
@@ -50,18 +58,27 @@ def hardware_terms(
         lines = clipped_lines_of(plan.signalling, waveform.blocks) or lines
     if lines:
         terms["wanted"], terms["leaked"] = lines.in_and_next_to_band(circuit)
+    # An isolated block may last longer than its N intervals, and a power is a mean over that time.
+    intervals = block_intervals(waveform, window)
+    powers = {f"{name}_watts": x * (length / intervals) for name, x in watts._asdict().items()}
+    limits = power_limits(waveform, edges.mean() / intervals, energy, circuit is not None)
     return {
         **terms,
-        **{f"{name}_watts": values for name, values in watts._asdict().items()},
-        "supply_watts": np.sum(watts, axis=0),
+        **powers,
+        **{f"most_{name}": np.full(waveform.blocks, x) for name, x in limits._asdict().items()},
+        "supply_watts": np.sum(list(powers.values()), axis=0),
+        "joules_per_sample": np.sum(watts, axis=0) / (2 * energy.bandwidth_hz),
         "out_of_band_power": (mean_square(waveform) - in_band) * length / window,
     }
 
 
 class HardwareFigures:
-    def __init__(self, energy: EnergyModel, batches: Iterable[dict[str, Floats]]) -> None:
+    def __init__(self, batches: Iterable[dict[str, Floats]]) -> None:
         listed = list(batches)
         terms = {name: np.concatenate([batch[name] for batch in listed]) for name in listed[0]}
+        limits = (float(terms.pop(f"most_{name}").mean()) for name in PowerLimits._fields)
+        self._limits = PowerLimits(*limits)
+        self._joules_per_sample = RunningMean.of(terms.pop("joules_per_sample"))
         terms["efficiency"] = _ratio_terms(terms["load_watts"], terms["supply_watts"])
         if "leaked" in terms:
             ratios = _ratio_terms(terms.pop("wanted") + _TINY, terms.pop("leaked") + _LEAST_LEAK)
@@ -70,7 +87,11 @@ class HardwareFigures:
         self._means = {name: RunningMean.of(values) for name, values in terms.items()}
         if np.ptp(terms.get("aclr_db", [0, 1])) < _EXACT_DB:
             self._means["aclr_db"] = RunningMean(2, self._means["aclr_db"].mean)
-        self._joules_per_sample = RunningMean.of(terms["supply_watts"] / (2 * energy.bandwidth_hz))
+
+    def fault(self) -> str | None:
+        """Why these powers cannot be true, or None if they can be."""
+        means = {name: figure.mean for name, figure in self._means.items()}
+        return power_fault(means, self._limits)
 
     def fields(self, rate: Estimate | None) -> dict[str, float | None]:
         """The hardware fields of a `RatePoint`. Without a `rate` there is no energy per bit."""

@@ -109,6 +109,7 @@ class PointTally:
         upper, training = uppers[0] if uppers else None, self._training
         fault = measurement_fault(lower, self.blocks, ceiling=ceiling, upper=upper)
         fault = fault or measurement_fault(quick, self.blocks, ceiling=ceiling, upper=upper)
+        fault = fault or training.hardware.fault()
         # A rate that cannot be told from zero has no meaningful gap or energy per bit.
         significant = (
             lower if lower.mean > _SIGNIFICANT_ERRORS * lower.stderr and not fault else None

@@ -98,7 +98,7 @@ class Trainer:
             count(batch)
         *arrays, terms = zip(*batches, strict=True)
         message, reference, filtered = (np.concatenate(parts) for parts in arrays)
-        hardware = HardwareFigures(self._energy, terms)
+        hardware = HardwareFigures(terms)
         return Training(chain, Sent(message, reference), filtered, hardware)
 
 

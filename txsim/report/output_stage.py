@@ -200,7 +200,10 @@ def comparison_text(results: Sequence[LinkResult], labels: Sequence[str]) -> str
 
     def joules(point: RatePoint) -> tuple[float, float]:
         watts, watts_stderr = point.supply_watts or 0.0, point.supply_watts_stderr or 0.0
-        per_bit = watts / (2 * bandwidth_hz * point.mi_quick)
+        per_sample = watts / (2 * bandwidth_hz)
+        if point.energy_per_bit_joules:  # this also counts a block that outlasts its N intervals
+            per_sample = point.energy_per_bit_joules * point.mi_lower
+        per_bit = per_sample / point.mi_quick
         return per_bit, per_bit * np.hypot(
             watts_stderr / watts, point.mi_quick_stderr / point.mi_quick
         )

@@ -90,6 +90,7 @@ def draw_sweep(
     stated = (
         point.get("bits_per_second") is not None and point["config"]["bandwidth_hz"]
         for point in points
+        if point["mi_lower"] >= 0
     )
     style.add_bit_rate_axis(axes, {bandwidth_hz or None for bandwidth_hz in stated})
 

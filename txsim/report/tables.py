@@ -184,13 +184,13 @@ def _with_bit_rates(
     header: list[str], rows: list[list[str]], points: Sequence[Mapping[str, Any]]
 ) -> tuple[list[str], list[list[str]]]:
     rates = [(point["bits_per_second"], point["bits_per_second_stderr"]) for point in points]
-    if any(rate is None for rate, _ in rates):
+    if not (known := [rate for rate, _ in rates if rate is not None]):
         return header, rows
-    size, prefix = prefix_for(max(1.0, *(abs(rate) for rate, _ in rates)))
-    cells = [
-        "fault" if point["fault"] else format_estimate(rate / size, stderr / size)
-        for point, (rate, stderr) in zip(points, rates, strict=True)
-    ]
+    size, prefix = prefix_for(max(1.0, *known))
+    cells = []
+    for point, (rate, stderr) in zip(points, rates, strict=True):
+        figure = "-" if rate is None else format_estimate(rate / size, stderr / size)
+        cells.append("fault" if point["fault"] else figure)
     return [*header, f"{prefix}bit/s"], [
         [*row, cell] for row, cell in zip(rows, cells, strict=True)
     ]

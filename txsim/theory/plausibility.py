@@ -1,7 +1,9 @@
-"""The last check of every measured rate: a figure that cannot be true is a fault, not a result."""
+"""The last check of every rate and power: a figure that cannot be true is a fault, not a result."""
 
 import math
 import warnings
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from scipy.special import stdtrit
 
@@ -11,6 +13,23 @@ from txsim.errors import MeasurementWarning
 _FALSE_ALARMS = 1e-5  # the chance that one comparison calls a sound figure a fault
 _MOST_CHANCE_BITS = 0.25  # further past a limit, a figure is of no use whatever its error
 _ROUNDING_BITS = 1e-9  # so that a figure with no scatter may sit right on its limit
+_ROUNDING_SHARE = 1e-5  # of the supply's power: spectra are found in single precision
+_MODEL_ERROR = 1e-3  # a power that truly lies on its limit may come out this much above it
+
+_POWER_PARTS = {
+    "load_watts": "the load's power in the band",
+    "load_out_of_band_watts": "the load's power outside the band",
+    "network_watts": "the loss in the network",
+    "switch_watts": "the loss in the switches",
+    "edge_watts": "the cost of the edges",
+}
+
+
+class PowerLimits(NamedTuple):
+    """The most that the rails can give, and the most of it that can reach the load."""
+
+    supply_watts: float = math.inf
+    load_watts: float = math.inf
 
 
 def measurement_fault(
@@ -24,10 +43,50 @@ def measurement_fault(
     >>> measurement_fault(Estimate(1.70, 0.01), 100, ceiling=1.73) is None
     True
     """
-    fault = _why_impossible(lower, blocks, ceiling, upper)
+    return _warned(_why_impossible(lower, blocks, ceiling, upper))
+
+
+def power_fault(figures: Mapping[str, Any], limits: PowerLimits) -> str | None:
+    """Why these powers cannot be true, or None if they can be. A fault is also a warning.
+
+    `figures` are named as the fields of a `RatePoint`. The earliest results have no watts, and
+    then only the efficiency is checked.
+
+    >>> power_fault({"efficiency": 0.5}, PowerLimits()) is None
+    True
+    """
+    fault = None
+    if figures.get("supply_watts") is not None:
+        fault = _why_impossible_watts(figures, limits)
+    efficiency = figures.get("efficiency", 0.0)
+    if not fault and not 0 <= efficiency <= 1 + _MODEL_ERROR:
+        fault = f"the efficiency is {efficiency:.4g}, and not between 0 and 1"
+    return _warned(fault)
+
+
+def _warned(fault: str | None) -> str | None:
     if fault:
-        warnings.warn(f"a fault of the measurement: {fault}", MeasurementWarning, stacklevel=2)
+        warnings.warn(f"a fault of the measurement: {fault}", MeasurementWarning, stacklevel=3)
     return fault
+
+
+def _why_impossible_watts(figures: Mapping[str, float], limits: PowerLimits) -> str | None:
+    supply = figures["supply_watts"]
+    total = sum(figures[name] for name in _POWER_PARTS)
+    if not math.isfinite(supply + total):
+        return "a power is not a finite number"
+    rounding = _ROUNDING_SHARE * abs(supply)
+    for name, words in _POWER_PARTS.items():
+        if figures[name] < -rounding:
+            return f"{words} is negative, {figures[name]:.4g} W"
+    if abs(total - supply) > rounding:
+        return f"the powers add up to {total:.7g} W, and the supply gives {supply:.7g} W"
+    if supply > limits.supply_watts * (1 + _MODEL_ERROR):
+        return f"the supply gives {supply:.4g} W, and {limits.supply_watts:.4g} W is the most"
+    load = figures["load_watts"] + figures["load_out_of_band_watts"]
+    if load > limits.load_watts * (1 + _MODEL_ERROR):
+        return f"the load gets {load:.4g} W, and {limits.load_watts:.4g} W is the most"
+    return None
 
 
 def _why_impossible(
