@@ -11,6 +11,7 @@ from txsim._base.checks import check_choice, check_count, check_number, folded_k
 from txsim.channel.ideal_filter import FrequencyResponse
 from txsim.channel.noise import MAX_SNR_DB, MIN_SNR_DB
 from txsim.encoders import SCHEMES, Encoder, Table, make_encoder
+from txsim.encoders.registry import check_scheme
 from txsim.errors import InputError
 from txsim.firmware import design_errors, firmware_design
 from txsim.frontend import EnergyModel, FrontEnd, SigmaDeltaModulator
@@ -104,7 +105,7 @@ class LinkConfig:
     own_parts: tuple[tuple[str, str], ...] = ()
 
     def __post_init__(self) -> None:
-        check_choice("scheme", self.scheme, [*SCHEMES, *BASELINES])
+        check_scheme(self.scheme, [*SCHEMES, *BASELINES])
         kinds = {"table": Table | None, "front_end": FrontEnd, "energy": EnergyModel}
         for name, kind in kinds.items():
             if not isinstance(getattr(self, name), kind):

@@ -57,8 +57,8 @@ _LONG_SECONDS = 1200  # a run that may take longer begins with a warning, and wa
     reworded={
         "--scheme": "The rule that turns data into the times of edges, or several with commas "
         "between. cyclic and optimal carry the most; memory and sequential come "
-        "close and suit firmware; a, b, c and d are simpler and carry less. To "
-        "compare with, there are nrz (plain binary symbols), sigma-delta (a one-bit "
+        "close and suit firmware; a (which is PWM), b, c and d are simpler and carry less. "
+        "To compare with, there are nrz (plain binary symbols), sigma-delta (a one-bit "
         "modulator) and linear (a class-B amplifier). Default: cyclic.",
         "--block-length": "Intervals in a block, the unit that is encoded at once. Default: 63 for "
         "cyclic and 255 for nrz, sigma-delta and linear, which all need an odd "

@@ -1,5 +1,6 @@
 """Schemes by name."""
 
+from collections.abc import Collection
 from dataclasses import fields
 from typing import Any
 
@@ -31,6 +32,14 @@ SCHEMES: dict[str, type[Encoder]] = {
 }
 """The class of each scheme that ships, by the name that `make_encoder` and `--scheme` take."""
 
+_KNOWN_AS = {"pwm": "a"}  # what the field calls a scheme that the paper names by a letter
+
+
+def check_scheme(scheme: object, choices: Collection[str] = SCHEMES) -> None:
+    if ours := _KNOWN_AS.get(str(scheme).lower()):
+        raise InputError(f"unknown scheme {scheme!r}: txsim calls it {ours!r}, so use that")
+    check_choice("scheme", scheme, choices)
+
 
 def make_encoder(
     scheme: str,
@@ -54,7 +63,7 @@ def make_encoder(
     >>> make_encoder("cyclic")
     CyclicEncoder(block_length=63)
     """
-    check_choice("scheme", scheme, SCHEMES)
+    check_scheme(scheme)
     kind = SCHEMES[scheme]
     given: dict[str, Any] = {"guard_time": guard_time, "table": table}
     options = {name: value for name, value in given.items() if value is not None}
