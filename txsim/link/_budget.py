@@ -46,9 +46,10 @@ class Budget:
         def affordable(samples: int, largest_cut: int = 32) -> int:
             return (encoder.affordable(samples, largest_cut) if encoder else samples) // length
 
-        # Sigma-delta has an edge for each tick, not each sample.
-        ticks = signalling.modulator.oversampling if isinstance(signalling, SigmaDelta) else 1
-        batch = sending = max(1, affordable(_SAMPLES_PER_BATCH) // ticks)
+        levels = getattr(signalling, "levels_per_sample", 1)
+        if isinstance(signalling, SigmaDelta):  # it has an edge for each tick, not each sample
+            levels = signalling.modulator.oversampling
+        batch = sending = max(1, affordable(_SAMPLES_PER_BATCH) // levels)
         blocks, unscored = affordable(_QUICK_SAMPLES), 0
         if encoder and bracketed:
             sizes = _WITH_PARTICLES if encoder.evidence == "particles" else _WITH_ANNEALING

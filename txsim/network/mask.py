@@ -20,9 +20,12 @@ from txsim.network.circuit import OutputCircuit
 from txsim.network.design import FILTER_TYPES, MAX_ORDER, LadderDesign
 
 BAND, NEIGHBOURS = (0.0, 0.5), (0.6, 1.6)  # in cycles per Nyquist interval
+NEAR_EDGE = (0.6, 0.7)  # behind a filter, most of the leak is here
 MAX_ACLR_DB = 300.0
 DEFAULT_COIL_Q = 80.0
 
+_MARGIN_DB = 0.2
+_MARGIN_ERRORS = 4.0
 # In bits per sample: what a simpler ladder may give up, and what any may cost.
 _NEARLY_BEST, _MOST_LOSS = 0.08, 2.0
 _RIPPLES_DB, _STOPS_OVER_MASK_DB = (
@@ -47,6 +50,11 @@ def line_shares(period: int, band: tuple[float, float]) -> Floats:
     low, high = np.maximum(lines - 0.5, 0.0), lines + 0.5
     inside = np.minimum(high, band[1] * period) - np.maximum(low, band[0] * period)
     return np.asarray(np.maximum(inside, 0.0) / (high - low))
+
+
+def margin_db_for(scatter: float) -> float:
+    """By how much a design beats the mask, if its leak is known to the relative error `scatter`."""
+    return _MARGIN_DB + 10 * math.log10(1 + _MARGIN_ERRORS * scatter)
 
 
 class Choice(NamedTuple):

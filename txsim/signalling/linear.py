@@ -4,23 +4,79 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+import scipy.fft
 
-from txsim.frontend.linear import SPECTRUM_PERIOD, clipped_spectrum
+from txsim._base.arrays import Complexes, Floats
+from txsim.frontend.linear import POINTS_PER_INTERVAL, SPECTRUM_PERIOD, clipped_spectrum
 from txsim.frontend.power import Lines
-from txsim.signalling.baselines import SigmaDelta
+from txsim.receiver import ChannelModel
+from txsim.signalling.peaks import with_peaks_cancelled
+from txsim.signalling.protocol import InputChoice, Sent
+from txsim.signalling.samples import SampleLaw
+from txsim.waveform import Waveform
 
 
 @dataclass(frozen=True)
-class Linear(SigmaDelta):
-    """The same Gaussian samples, as the smooth signal that a linear amplifier takes."""
+class Linear:
+    """Independent samples, as the smooth signal that a linear amplifier takes.
+
+    Args:
+        block_length: N, which must be odd.
+        law: how the samples are drawn.
+        peak_cancel_frequency: a signal from the band's edge up to this many cycles per interval
+            cancels the peaks; None for no such signal.
+        never_clips: turn down each block that would still pass the rails. The receiver is not told,
+            so that is distortion, but none of it leaks.
+        plain: the samples are Gaussian and stay as they are, and a planner only backs them off.
+    """
+
+    block_length: int
+    law: SampleLaw
+    peak_cancel_frequency: float | None = None
+    never_clips: bool = False
+    plain: bool = False
 
     smooth: ClassVar[bool] = True
+    levels_per_sample: ClassVar[int] = POINTS_PER_INTERVAL
 
-    def clipped_lines(self, blocks: int) -> Lines:
-        powers = np.add(*clipped_spectrum(10 ** (-self.back_off_db / 20)))
-        return Lines(SPECTRUM_PERIOD, np.zeros(0, np.complex128), np.tile(powers, (blocks, 1)))
+    @property
+    def choice(self) -> InputChoice:
+        return self.law.choice._replace(peak_cancel_frequency=self.peak_cancel_frequency)
 
     @property
     def label(self) -> str:
-        rms = 10 ** (-self.back_off_db / 20)
-        return f"Gaussian, {self.back_off_db:g} dB back-off (RMS {rms:.2f} of the rail)"
+        words = [f"{self.law.label} (RMS {self.law.rms:.2f} of the rail)"]
+        if self.peak_cancel_frequency:
+            words.append(f"peaks cancelled up to {2 * self.peak_cancel_frequency:g} W")
+        if self.never_clips:
+            words.append("loud blocks turned down")
+        return ", ".join(words)
+
+    def send(self, uniforms: Floats) -> tuple[Sent, Waveform]:
+        samples = self.law.samples(uniforms)
+        length = self.block_length
+        spectrum = scipy.fft.rfft(samples, norm="forward")
+        if self.peak_cancel_frequency:
+            spectrum = with_peaks_cancelled(spectrum, length, self.peak_cancel_frequency)
+        spectrum *= turns_to_first_level(spectrum.shape[1], length)
+        levels = scipy.fft.irfft(spectrum, POINTS_PER_INTERVAL * length, norm="forward")
+        if self.never_clips:
+            levels /= np.maximum(abs(levels).max(axis=1, keepdims=True), 1.0)
+        times = np.broadcast_to(np.arange(levels.shape[1]) / POINTS_PER_INTERVAL, levels.shape)
+        return Sent(samples, samples), Waveform(times, levels, length, cyclic=True)
+
+    def quick_rates(self, model: ChannelModel, sent: Sent, received: Floats) -> Floats:
+        return self.law.quick_rates(model, sent, received)
+
+    def clipped_lines(self, blocks: int) -> Lines | None:
+        """The mean spectrum behind the amplifier, which only plain samples have in closed form."""
+        if not self.plain:
+            return None
+        powers = np.add(*clipped_spectrum(self.law.rms))
+        return Lines(SPECTRUM_PERIOD, np.zeros(0, np.complex128), np.tile(powers, (blocks, 1)))
+
+
+def turns_to_first_level(count: int, length: int) -> Complexes:
+    """Factors for `count` lines, that move time's origin from sample 0 to the first level."""
+    shift = 0.5 / POINTS_PER_INTERVAL - 1  # from t = 1 to the middle of the first step
+    return np.asarray(np.exp(2j * np.pi * np.arange(count) * shift / length))

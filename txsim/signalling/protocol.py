@@ -50,7 +50,11 @@ class InputChoice(NamedTuple):
     def from_variant(cls, variant: str | None) -> "InputChoice":
         """Read it from the words, which are all that the results of earlier releases hold."""
         found = re.match(r"(Gaussian|uniform), (-?\d+(?:\.\d+)?) dB back-off", variant or "")
-        return cls(found[1].lower(), float(found[2])) if found else cls()
+        if not found:
+            return cls()
+        cancelled = re.search(r"peaks cancelled up to (\d+(?:\.\d+)?) W", found.string)
+        frequency = float(cancelled[1]) / 2 if cancelled else None
+        return cls(found[1].lower(), float(found[2]), frequency)
 
 
 def choice_of(signalling: Signalling) -> InputChoice:

@@ -1,34 +1,78 @@
-"""Fits the linear amplifier to one SNR and to the mask: its back-off and its filter."""
+"""Fits the linear amplifier to one SNR and to the mask: its input, its back-off and its filter."""
 
-from dataclasses import replace
-from functools import cached_property
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, partial
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from txsim._base.arrays import Floats
 from txsim.channel.ideal_filter import FrequencyResponse
 from txsim.errors import InputError
-from txsim.frontend import FrontEnd, SigmaDeltaModulator
-from txsim.frontend.linear import POINTS_PER_INTERVAL, SPECTRUM_PERIOD, clipped_spectrum
+from txsim.frontend import FrontEnd
 from txsim.network.mask import BAND, NEIGHBOURS, LadderSearch, line_shares
 from txsim.signalling.linear import Linear
+from txsim.signalling.peaks import highest_free_line
+from txsim.signalling.samples import SampleLaw
+from txsim.transmitter._linear_trials import Clipped, by_formula, by_trial
 from txsim.transmitter.plan import Plan
 
-_CLIPPING_MARGIN_DB = 1.0  # by which a filter beats the mask, since clipping is rare
-_LINEAR_BACK_OFFS_DB = np.arange(-6, 16.1, 0.25)
+_LEAST_BACK_OFF_DB, _MOST_BACK_OFF_DB, _STEP_DB = -6.0, 16.0, 0.25
 _USUAL_BACK_OFF_DB = 8.0
+# In cycles per interval. The first is the end of the mask's guard, so it needs no filter.
+_CANCEL_FREQUENCIES = (NEIGHBOURS[0], 0.8, 1.6, 3.2)
+# Where trials show too few peaks, each step of back-off is taken to leave this much distortion.
+# That is 12 dB for each dB, the slope of Gaussian samples that clip at 4.6 times their RMS.
+_RARE_DISTORTION_PER_STEP = 0.5
+_NOTABLE_BITS = 0.005  # a rougher estimate must promise this much more to be looked into
+
+
+class _Stage(NamedTuple):
+    """How closely an input is looked at, and the steps in back-off that are tried."""
+
+    masked: bool
+    full_trial: bool
+    steps_db: tuple[float, ...]
+
+
+# Each tends to promise more than the next, since a mask costs rate and a short trial misses peaks.
+_STAGES = (
+    _Stage(masked=False, full_trial=False, steps_db=(2 * _STEP_DB, -2 * _STEP_DB)),
+    _Stage(masked=True, full_trial=False, steps_db=(_STEP_DB, -_STEP_DB)),
+    _Stage(masked=True, full_trial=True, steps_db=(_STEP_DB,)),
+)
+
+
+@dataclass(frozen=True)
+class _Option:
+    """A plan, with the densities of the signal and the distortion that reach its receiver."""
+
+    plan: Plan
+    signal: Floats
+    distortion: Floats
+
+    @property
+    def signalling(self) -> Linear:
+        return cast(Linear, self.plan.signalling)
+
+    def bits(self, snr_db: float) -> float:
+        """About what a simple receiver gets from a sample."""
+        ratios = self.signal / (self.distortion + 10 ** (-snr_db / 10))
+        return float(np.log1p(ratios).mean()) / math.log(4) - self.signalling.law.loss_bits
 
 
 def linear_candidate(length: int, linear_input: str) -> Linear:
     """What a link sends for the scheme linear, until `LinearPlanner` has fitted it to an SNR."""
-    smooth = SigmaDeltaModulator(POINTS_PER_INTERVAL)
-    return Linear(length, smooth, True, _USUAL_BACK_OFF_DB, looks_ahead=True)
+    return Linear(length, SampleLaw(True, _USUAL_BACK_OFF_DB), plain=linear_input == "plain")
 
 
 class LinearPlanner:
     """Plans `wanted` for an SNR. `search` finds its ladder, unless the filter is settled.
 
     `path` lies between the load and the receiver. It counts for the rate, and not for the mask.
+    A plan depends on neither the seed nor the SNRs that were planned before.
     """
 
     def __init__(
@@ -42,50 +86,146 @@ class LinearPlanner:
         self._mask_db = mask_db
         self._search = search
         self._path = path
+        # Neighbouring SNRs try the same inputs, and equal plans must be one object.
+        self._trial = lru_cache(maxsize=None)(self._run_trial)
+        self._option = lru_cache(maxsize=None)(self._make_option)
 
     def __call__(self, snr_db: float) -> Plan:
-        """The back-off with the best rate, by the exact spectrum: trials would miss rare peaks."""
-        noise = 2 / SPECTRUM_PERIOD * 10 ** (-snr_db / 10)
+        best = None if self._input.plain else self._best_of_all(snr_db)
+        return (best or max(self._plain_options, key=lambda option: option.bits(snr_db))).plan
 
-        def rate(option: tuple[Plan, Floats, Floats]) -> float:
-            _, signal, distortion = option
-            return float(np.log1p(signal / (distortion + noise)).mean())
-
-        return max(self._options, key=rate)[0]
+    @property
+    def _input(self) -> Linear:
+        return cast(Linear, self._wanted.signalling)
 
     @cached_property
-    def _options(self) -> list[tuple[Plan, Floats, Floats]]:
-        """Each back-off that can meet the mask, with its signal and distortion at the load."""
-        plan, mask_db = self._wanted, self._mask_db
-        options: list[tuple[Plan, Floats, Floats]] = []
-        assert isinstance(plan.front_end, FrontEnd) and isinstance(plan.signalling, Linear)
-        inside, beside = (line_shares(SPECTRUM_PERIOD, band) for band in (BAND, NEIGHBOURS))
-        frequencies, band = np.arange(len(inside)) / SPECTRUM_PERIOD, slice(1, SPECTRUM_PERIOD // 2)
-        for back_off_db in map(float, _LINEAR_BACK_OFFS_DB):
-            front_end, (signal, distortion) = (
-                plan.front_end,
-                clipped_spectrum(10 ** (-back_off_db / 20)),
-            )
-            last_chance = not options and back_off_db == _LINEAR_BACK_OFFS_DB[-1]
-            if self._search:
-                try:
-                    choice = self._search.simplest(
-                        signal + distortion, SPECTRUM_PERIOD, _CLIPPING_MARGIN_DB
-                    )
-                except InputError:
-                    if last_chance:
-                        raise
-                    continue
-                front_end = front_end.with_filter(choice.design)
-            if circuit := front_end.circuit:
-                signal, distortion = (signal, distortion) * abs(circuit.gains(frequencies)[0]) ** 2
-            if mask_db is not None and not (self._search or last_chance):
-                needed = 10 ** ((mask_db + _CLIPPING_MARGIN_DB) / 10)
-                if (signal + distortion) @ inside < needed * (distortion @ beside):
-                    continue
-            if self._path:
-                signal, distortion = (signal, distortion) * abs(self._path(frequencies)) ** 2
-            signalling = replace(plan.signalling, back_off_db=back_off_db)
-            option = replace(plan, signalling=signalling, front_end=front_end)
-            options.append((option, signal[band], distortion[band]))
-        return options
+    def _plain_options(self) -> list[_Option]:
+        """Each back-off that can meet the mask. If none can, the last shows by how much."""
+        options = []
+        for back_off_db in np.arange(_LEAST_BACK_OFF_DB, _MOST_BACK_OFF_DB + _STEP_DB, _STEP_DB):
+            law = SampleLaw(True, float(back_off_db))
+            signalling = Linear(self._input.block_length, law, plain=True)
+            clipped = by_formula(signalling)
+            if front_end := self._within_mask(clipped):
+                options.append(self._received(signalling, clipped, front_end))
+        return options or [self._received(signalling, clipped, self._with_ladder(clipped))]
+
+    def _best_of_all(self, snr_db: float) -> _Option | None:
+        """Look ever more closely at the input that promises most, until one has passed all stages.
+
+        None if no input meets the mask.
+        """
+        field: list[tuple[_Option, int]] = []  # each with the number of stages that it has passed
+        back_off_db = _USUAL_BACK_OFF_DB
+        for kind in self._kinds():
+            if found := self._climb(_backed_off(kind, back_off_db), _STAGES[0], snr_db):
+                field.append((found, 1))
+                back_off_db = found.signalling.law.back_off_db
+        while field:
+            field.sort(key=lambda entry: entry[0].bits(snr_db) + _NOTABLE_BITS * entry[1])
+            leader, passed = field.pop()
+            if passed == len(_STAGES):
+                return leader
+            if found := self._climb(leader.signalling, _STAGES[passed], snr_db):
+                field.append((found, passed + 1))
+        return None
+
+    def _kinds(self) -> Iterator[Linear]:
+        """Each kind of input, in an order in which neighbours want a similar back-off."""
+        length = self._input.block_length
+        usable = [f for f in _CANCEL_FREQUENCIES if highest_free_line(length, f) > length // 2]
+        in_guard = NEIGHBOURS[0] if NEIGHBOURS[0] in usable else None
+        ways = [(in_guard, True), *((frequency, False) for frequency in (None, *usable))]
+        for gaussian, ordered in ((True, ways), (False, ways[::-1])):
+            for frequency, never_clips in ordered:
+                yield Linear(length, SampleLaw(gaussian, 0.0), frequency, never_clips)
+
+    def _climb(self, start: Linear, stage: _Stage, snr_db: float) -> _Option | None:
+        """The best back-off near that of `start`; None if this kind of input has none."""
+        option_for = partial(self._option, masked=stage.masked, full_trial=stage.full_trial)
+        if not (best := self._nearest_usable(start, stage, option_for)):
+            return None
+        for step_db in stage.steps_db:
+            while True:
+                back_off_db = best.signalling.law.back_off_db + step_db
+                option = option_for(_backed_off(start, back_off_db))
+                if not option or option.bits(snr_db) <= best.bits(snr_db):
+                    break
+                best = option
+        return best
+
+    def _nearest_usable(
+        self, start: Linear, stage: _Stage, option_for: Callable[[Linear], _Option | None]
+    ) -> _Option | None:
+        """Too much back-off makes the leak too rare to measure, and too little misses the mask."""
+        rare = self._trial(start, stage.full_trial).rare_leak
+        step_db = -_STEP_DB if rare else _STEP_DB
+        signalling = start
+        while not (option := option_for(signalling)):
+            following = _backed_off(start, signalling.law.back_off_db + step_db)
+            if stage.masked and self._trial(signalling, stage.full_trial).rare_leak != rare:
+                return None
+            if following == signalling:
+                return None
+            signalling = following
+        return option
+
+    def _make_option(self, signalling: Linear, masked: bool, full_trial: bool) -> _Option | None:
+        """None if it misses the mask, or if no run could measure its ACLR."""
+        clipped = self._trial(signalling, full_trial)
+        if not masked:
+            return self._received(signalling, clipped, self._given_front_end)
+        front_end = None if clipped.rare_leak else self._within_mask(clipped)
+        return front_end and self._received(signalling, clipped, front_end)
+
+    def _run_trial(self, signalling: Linear, full: bool) -> Clipped:
+        clipped = by_trial(signalling, full)
+        louder = _backed_off(signalling, signalling.law.back_off_db - _STEP_DB)
+        if not clipped.rare_distortion or louder == signalling:
+            return clipped
+        unseen = _RARE_DISTORTION_PER_STEP * self._trial(louder, full).distortion
+        return replace(clipped, distortion=np.maximum(clipped.distortion, unseen))
+
+    @property
+    def _given_front_end(self) -> FrontEnd:
+        front_end = cast(FrontEnd, self._wanted.front_end)
+        return front_end.with_filter(None) if self._search else front_end
+
+    def _with_ladder(self, clipped: Clipped) -> FrontEnd:
+        if not self._search:
+            return self._given_front_end
+        choice = self._search.simplest(clipped.powers, clipped.period, clipped.margin_db)
+        return self._given_front_end.with_filter(choice.design)
+
+    def _within_mask(self, clipped: Clipped) -> FrontEnd | None:
+        """The amplifier with a filter behind which `clipped` meets the mask, if there is one."""
+        try:
+            front_end = self._with_ladder(clipped)
+        except InputError:
+            return None
+        if self._search or self._mask_db is None:
+            return front_end
+        frequencies = np.arange(len(clipped.powers)) / clipped.period
+        powers = clipped.powers * _power_gains(front_end, frequencies)
+        wanted, leaked = (powers @ line_shares(clipped.period, band) for band in (BAND, NEIGHBOURS))
+        needed = 10 ** ((self._mask_db + clipped.margin_db) / 10)
+        return front_end if wanted >= needed * leaked else None
+
+    def _received(self, signalling: Linear, clipped: Clipped, front_end: FrontEnd) -> _Option:
+        gains = _power_gains(front_end, clipped.frequencies)
+        if self._path:
+            gains = gains * abs(self._path(clipped.frequencies)) ** 2
+        plan = replace(self._wanted, signalling=signalling, front_end=front_end)
+        return _Option(plan, gains * clipped.signal, gains * clipped.distortion)
+
+
+def _backed_off(signalling: Linear, back_off_db: float) -> Linear:
+    """With this back-off, or the nearest within the range."""
+    back_off_db = min(max(back_off_db, _LEAST_BACK_OFF_DB), _MOST_BACK_OFF_DB)
+    return replace(signalling, law=signalling.law._replace(back_off_db=back_off_db))
+
+
+def _power_gains(front_end: FrontEnd, frequencies: Floats) -> Floats:
+    if circuit := front_end.circuit:
+        return np.asarray(abs(circuit.gains(frequencies)[0]) ** 2)
+    return np.ones_like(frequencies)
