@@ -10,7 +10,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from firmware_models.design import _check
+from firmware_models.correction import corrected_ending, corrected_frame
+from firmware_models.design import _check, check_correction
 from firmware_models.framing import Part, Run
 
 VERSION = 3
@@ -66,6 +67,7 @@ class ByteDesign:
     idle: Part  # sent again and again between frames; it has no DC, and ends at −1
     header_code: tuple[Xor, ...]  # the message is in the first 8 columns, and the rest start at 0
     header_scrambler: int  # a bit for each interval, the first highest
+    correction_ticks: int = 0  # by which each high pulse is made longer, and each low one shorter
 
     def __post_init__(self) -> None:
         _check("quarter_bits", self.quarter_bits, 4, MAX_QUARTER_BITS)
@@ -73,6 +75,21 @@ class ByteDesign:
         _check("the length of places", len(self.places), 1 << WORD_BITS, 1 << WORD_BITS)
         for place in self.places:
             _check("one of places", place, 0, (1 << WORD_BITS) - 1)
+        check_correction(self.correction_ticks, self.oversampling)
+        for run in self.corrected_idle:
+            _check("the ticks of a corrected run of idle", run.ticks, 0, 1 << 30)
+
+    @property
+    def corrected_idle(self) -> Part:
+        """What is sent for `idle`, whose levels must alternate. Its first edge stays in place."""
+        changes = (-self.correction_ticks, self.correction_ticks)
+        return tuple(Run(run.level, run.ticks + changes[run.level]) for run in self.idle)
+
+    @property
+    def closing(self) -> Part:
+        """The training that ends a frame, with its edges corrected."""
+        trail = filler(TRAIL_PULSES, self.oversampling)
+        return corrected_ending(trail, self.training, self.correction_ticks)
 
 
 def symbol_bits(quarter_bits: int, edge: int) -> int:
@@ -153,6 +170,10 @@ def header_bits(design: ByteDesign, head: FrameHead) -> list[int]:
 
 def frame_runs(design: ByteDesign, head: FrameHead, data: bytes) -> Iterator[Run]:
     """The whole frame. Neighbouring runs may have the same level; `join_runs` joins them."""
+    yield from corrected_frame(_plain_runs(design, head, data), design.correction_ticks)
+
+
+def _plain_runs(design: ByteDesign, head: FrameHead, data: bytes) -> Iterator[Run]:
     interval, bits = design.oversampling, header_bits(design, head)
     yield from design.preamble + design.training
     yield from (Run(1 - bit, interval) for bit in bits[-EXTENSION:] + bits + bits[:EXTENSION])

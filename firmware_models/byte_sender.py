@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate, pairwise
+from itertools import accumulate, groupby, pairwise
 
 from firmware_models.byte_frames import (
     EXTENSION,
@@ -79,7 +79,12 @@ class ByteSender:
         """The joiner adds less than an interval to either end of a run."""
         interval = self.design.oversampling
         longest = max(self._longest_fixed_ticks, (self.longest_steps * interval >> STEP_BITS) + 1)
-        return (longest + 2 * interval).bit_length()
+        return (longest + abs(self.design.correction_ticks) + 2 * interval).bit_length()
+
+    @property
+    def split_ticks(self) -> int:
+        """The joiner does not join two runs this long. No corrected bit of a header is shorter."""
+        return self.design.oversampling - abs(self.design.correction_ticks)
 
     @property
     def ahead_ticks(self) -> int:
@@ -97,7 +102,8 @@ class ByteSender:
 
     @property
     def _fixed_parts(self) -> tuple[Part, ...]:
-        return self.design.idle, self.design.preamble, self.design.training, *self.fillers
+        design = self.design
+        return design.corrected_idle, design.preamble, design.training, *self.fillers
 
     @property
     def _longest_fixed_ticks(self) -> int:
@@ -125,10 +131,17 @@ class ByteSender:
         return [steps * self.design.oversampling >> STEP_BITS for steps in accumulate(gaps)]
 
     def _check_crowding(self) -> None:
-        """The timer puts two edges in a word, and a third would be late."""
+        """The timer puts two edges in a word, and a third would be late.
+
+        Edge correction brings an edge no closer to the next but one, except at a frame's end.
+        """
         idle, preamble, training, *_ = self._fixed_parts
         junctions = preamble + training + idle + idle + preamble + training + preamble
-        closest = min(first.ticks + second.ticks for first, second in pairwise(junctions))
+        endings = self.design.closing + idle + self.design.closing + preamble
+        alike = groupby(endings, key=lambda run: run.level)
+        joined = [_ticks(tuple(runs)) for _, runs in alike]
+        pairs = [*pairwise(run.ticks for run in junctions), *pairwise(joined)]
+        closest = min(map(sum, pairs))
         if min(closest, self._shortest_spans_ticks[1]) < self.lanes:
             raise DesignError(f"three edges could fall in one word: {self._cure}")
 
@@ -143,10 +156,17 @@ class ByteSender:
         parts = (*self._fixed_parts, (Run(1, 0), Run(1, self.design.oversampling)))
         if any(_ticks(part) < len(part) * run_ticks for part in parts):
             raise DesignError(f"edges would be sent faster than they are made: {self._cure}")
-        lags = [_most_lag_ticks(run_ticks - run.ticks for run in part) for part in parts]
-        lags += (n * run_ticks - span for n, span in enumerate(self._shortest_spans_ticks, 1))
-        # No whole part lags, so only the two parts at the ends of a stretch count.
-        if 2 * max(lags) > (self.fifo_depth - 4) * run_ticks - self.lanes:
+        lags = [[run_ticks - run.ticks for run in part] for part in self._fixed_parts]
+        body = max(n * run_ticks - span for n, span in enumerate(self._shortest_spans_ticks, 1))
+        # No whole part lags, so a stretch counts within one part, or at the ends of two.
+        within = max(run_ticks, *map(_most_lag_ticks, lags))
+        leaving = max(body, *(max(accumulate(reversed(part), initial=0)) for part in lags))
+        entering = max(body, *(max(accumulate(part, initial=0)) for part in lags))
+        # Edge correction shortens no stretch by more than its own size.
+        most = max(within, leaving + entering) + abs(self.design.correction_ticks)
+        # Either end may also be a gap of 0, with the long run that is always next to one.
+        most += 2 * max(2 * run_ticks - self.split_ticks, 0)
+        if most > (self.fifo_depth - 4) * run_ticks - self.lanes:
             raise DesignError(
                 f"a FIFO of fifo_depth {self.fifo_depth} could run dry in a frame of bytes: "
                 f"make it deeper, or {self._cure}"

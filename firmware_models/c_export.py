@@ -6,9 +6,10 @@ from itertools import groupby
 
 from firmware_models import byte_frames as frames
 from firmware_models.byte_frames import ByteDesign
+from firmware_models.correction import corrected_ending, end_shift_ticks
 from firmware_models.design import DesignError
 from firmware_models.export import FORMAT_VERSION
-from firmware_models.framing import Part
+from firmware_models.framing import Part, Run
 
 SOURCES = ("txsim_encoder.c", "txsim_encoder.h", "send.c")
 
@@ -23,7 +24,8 @@ def c_files(design: ByteDesign) -> dict[str, str]:
 def longest_gap_ticks(design: ByteDesign) -> int:
     """No data can make a longer gap. It allows for a header whose bits are all the same."""
     interval = design.oversampling
-    if frames.MIN_GAP_STEPS * interval < frames.STEPS:  # runs may round to nothing, and so join
+    correction_ticks = abs(design.correction_ticks)
+    if frames.MIN_GAP_STEPS * interval // frames.STEPS <= correction_ticks:  # runs may vanish
         body_ticks = frames.body_intervals(design.quarter_bits, frames.FRAME_BYTES) * interval
     else:
         body_ticks = frames.nearest_tick(_longest_run_steps(design), interval) + 1
@@ -33,7 +35,7 @@ def longest_gap_ticks(design: ByteDesign) -> int:
         for part in _fixed_parts(design).values()
         for _, runs in groupby(part, key=lambda run: run.level)
     )
-    return max(body_ticks, header_ticks) + 2 * fixed_ticks
+    return max(body_ticks, header_ticks) + 2 * (fixed_ticks + correction_ticks)
 
 
 def _longest_run_steps(design: ByteDesign) -> int:
@@ -48,11 +50,14 @@ def _longest_run_steps(design: ByteDesign) -> int:
 
 
 def _fixed_parts(design: ByteDesign) -> dict[str, Part]:
+    """The last two are corrected here. The encoder corrects the others as it goes."""
+    closing = frames.filler(frames.TRAIL_PULSES, design.oversampling) + design.training
+    body_end = (Run(0, design.oversampling),)  # it is never shorter
     parts = {
         "opening": design.preamble + design.training,
         "lead": frames.filler(frames.LEAD_PULSES, design.oversampling),
-        "closing": frames.filler(frames.TRAIL_PULSES, design.oversampling) + design.training,
-        "idle": design.idle,
+        "closing": corrected_ending(body_end, closing, design.correction_ticks),
+        "idle": design.corrected_idle,
     }
     return {name: tuple(run for run in part if run.ticks) for name, part in parts.items()}
 
@@ -98,8 +103,10 @@ def _design_header(design: ByteDesign) -> str:
         "/* The numbers of one txsim transmitter of bytes. Generated: do not edit. */\n"
         "#ifndef TXSIM_DESIGN_H\n#define TXSIM_DESIGN_H\n\n#include <stdint.h>",
         _defines(public),
+        f"#define TXSIM_CORRECTION_TICKS ({design.correction_ticks})",
         "#ifdef TXSIM_ROM /* only txsim_encoder.c needs the rest */",
         _defines(private),
+        f"#define TXSIM_RISE_SHIFT_TICKS ({end_shift_ticks(design.correction_ticks, 0)})",
         _table("uint8_t", "places", design.places),
         _table("uint32_t", "crc_table", [_crc_of_byte(byte) for byte in range(256)]),
         _table("uint32_t", "header_scrambler", scrambler_words),

@@ -108,6 +108,7 @@ class Design:
     average_weights: tuple[int, ...] = ()  # of each average of earlier lags, in the pull
     byte_source: bool = False  # take data from outside; else send the PRBS alone
     prbs_seed: int = 0x2545F491  # the 31 bits before the PRBS's first
+    correction_ticks: int = 0  # by which each high pulse is made longer, and each low one shorter
 
     def __post_init__(self) -> None:
         widths, pieces = self.widths, 2 * self.widths.segments
@@ -126,6 +127,12 @@ class Design:
             for entry in getattr(self, name):
                 _check(name, entry, 0, (1 << widths.word_bits) - 1)
         _check("prbs_seed", self.prbs_seed, 1, (1 << 31) - 1)
+        check_correction(self.correction_ticks, widths.oversampling)
+
+
+def check_correction(correction_ticks: int, oversampling: int) -> None:
+    most = oversampling // 2
+    _check("correction_ticks", correction_ticks, -most, most, ", which is half an interval")
 
 
 def check_timer(sizes: TimerSizes) -> None:

@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import cycle, islice
-from typing import NamedTuple
 
+from firmware_models.correction import corrected_ending, corrected_frame
 from firmware_models.design import (
     CYCLES_PER_EDGE,
     Design,
@@ -15,19 +15,13 @@ from firmware_models.design import (
     check_serialiser,
 )
 from firmware_models.recursion import EdgeGenerator
+from firmware_models.runs import Part as Part
+from firmware_models.runs import Run as Run
 from firmware_models.source import source_words
 from firmware_models.timer import EdgeTimer
 
 MAX_CYCLE_EDGES = 1 << 20
 _HANDOVER_CYCLES = 3  # more than the joiner and the FIFO take to pass a gap on
-
-
-class Run(NamedTuple):
-    level: int  # 1 for +1, and 0 for −1
-    ticks: int
-
-
-Part = tuple[Run, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +50,11 @@ class FramedDesign:
         return len(self.headers) * self.blocks * self.block_length
 
     @property
+    def closing(self) -> Part:
+        """The training that ends a frame, with its edges corrected."""
+        return corrected_ending(self.fillers[1], self.training, self.design.correction_ticks)
+
+    @property
     def frame_ticks(self) -> int:
         return sum(run.ticks for run in frame_runs(self, 0))
 
@@ -71,6 +70,10 @@ def window_runs(design: Design, words: list[int]) -> Iterator[Run]:
 
 
 def frame_runs(framed: FramedDesign, number: int) -> Iterator[Run]:
+    yield from corrected_frame(_plain_runs(framed, number), framed.design.correction_ticks)
+
+
+def _plain_runs(framed: FramedDesign, number: int) -> Iterator[Run]:
     design, (before, after) = framed.design, framed.fillers
     words = source_words(
         design.prbs_seed, design.widths, number * framed.blocks * framed.block_length

@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
+from firmware_models.correction import EdgeCorrector
 from firmware_models.design import CYCLES_PER_EDGE, Design
 from firmware_models.recursion import EdgeGenerator
+from firmware_models.runs import Run
 from firmware_models.source import Prbs31
 from firmware_models.timer import EdgeTimer
 
@@ -23,6 +25,7 @@ class TransmitterModel:
         self.edges = 0  # made so far
         self._prbs, self._generator = Prbs31(design.prbs_seed), EdgeGenerator(design)
         self._timer = EdgeTimer(design.widths)
+        self._corrector = EdgeCorrector(design.correction_ticks)
         self._word = self._bytes = self._phase = self._gap = 0
 
     def clock(self, valid: bool = True, data: int = 0) -> Outputs:
@@ -38,7 +41,7 @@ class TransmitterModel:
             self._word, self._bytes, self._phase = 0, 0, 1
         elif self._phase == CYCLES_PER_EDGE - 1:
             if had_room:
-                timer.fifo.append(self._gap)
+                timer.fifo.append(self._corrector(Run(1 - self.edges % 2, self._gap)).ticks)
                 self._phase, self.edges = 0, self.edges + 1
         elif self._phase:
             self._phase += 1

@@ -17,6 +17,8 @@
 #define STEPS (UINT32_C(1) << TXSIM_STEP_BITS) /* in an interval */
 #define PLACES COUNT(txsim_places)
 #define MESSAGE_COLUMNS 8u                     /* seven of fields, and their CRC */
+#define CORRECTION_SIZE \
+    ((uint32_t)(TXSIM_CORRECTION_TICKS < 0 ? -TXSIM_CORRECTION_TICKS : TXSIM_CORRECTION_TICKS))
 
 /* A small core has few registers. Inlined into its caller, a loop would lose most of them. */
 #ifdef __GNUC__
@@ -124,8 +126,33 @@ static void next_part(txsim_encoder *e)
     e->index = e->part == PREFIX ? TXSIM_HEADER_INTERVALS - TXSIM_EXTENSION_INTERVALS : 0;
 }
 
+#if TXSIM_CORRECTION_TICKS
+static inline int32_t end_shift_ticks(uint32_t level)
+{
+    return TXSIM_RISE_SHIFT_TICKS + (level ? TXSIM_CORRECTION_TICKS : 0);
+}
+
+/* Moves the run's end, as firmware_models/correction.py does. A closed pulse has no ticks left. */
+static inline uint32_t corrected_ticks(txsim_encoder *e, uint32_t level, uint32_t ticks)
+{
+    const int32_t shift_ticks = end_shift_ticks(level);
+    const int32_t start = e->late_ticks, end = (int32_t)ticks + shift_ticks;
+    if (end <= start) {
+        e->late_ticks = start - (int32_t)ticks;
+        return 0;
+    }
+    e->late_ticks = shift_ticks;
+    return (uint32_t)(end - start);
+}
+#endif
+
 static inline txsim_gap *send_run(txsim_encoder *e, txsim_gap *out, uint32_t level, uint32_t ticks)
 {
+#if TXSIM_CORRECTION_TICKS
+    /* The tables of the closing and of idling are corrected already. */
+    if (e->part < CLOSING && (ticks = corrected_ticks(e, level, ticks)) == 0)
+        return out;
+#endif
     if (level != e->level) {
         *out++ = (txsim_gap)e->held_ticks;
         e->level = level;
@@ -210,17 +237,22 @@ HOT_LOOP static txsim_gap *send_edges(txsim_encoder *e, txsim_gap *out, const tx
         end = out + left;
     make_words(e, out, end);
     place_edges(e, out, end);
-    if (TXSIM_MIN_GAP_STEPS * TXSIM_INTERVAL_TICKS >= STEPS) {
-        /* No run can round to nothing, so each one ends the one before it. */
+    if (TXSIM_MIN_GAP_STEPS * TXSIM_INTERVAL_TICKS / STEPS > CORRECTION_SIZE) {
+        /* No run can round to nothing or be closed, so each one ends the one before it. */
         txsim_gap held_ticks = (txsim_gap)e->held_ticks;
+        int32_t growth_ticks = e->index & 1 ? -TXSIM_CORRECTION_TICKS : TXSIM_CORRECTION_TICKS;
         e->index += (uint32_t)(end - out);
         do {
-            const txsim_gap ticks = *out;
+            const txsim_gap ticks = (txsim_gap)(*out + (uint32_t)growth_ticks);
             *out++ = held_ticks;
             held_ticks = ticks;
+            growth_ticks = -growth_ticks;
         } while (out != end);
         e->held_ticks = held_ticks;
         e->level = e->index & 1;
+#if TXSIM_CORRECTION_TICKS
+        e->late_ticks = end_shift_ticks(e->level);
+#endif
     } else {
         for (const txsim_gap *run = out; run != end; run++) {
             e->index++;
@@ -406,6 +438,9 @@ txsim_status txsim_begin_frame(txsim_encoder *e, const void *data, size_t length
     e->symbol_crc = UINT32_MAX;
     e->width_steps = TXSIM_FIRST_WIDTH_STEPS;
     e->tick_fraction = STEPS / 2; /* so that edges go to the nearest tick */
+#if TXSIM_CORRECTION_TICKS
+    e->late_ticks = 0; /* a frame's start stays where it is */
+#endif
     e->part = OPENING;
     return TXSIM_OK;
 }

@@ -4,6 +4,9 @@
  * comes back short. Begin the next, and fill the rest of that buffer: the waveform has no seam.
  * Take either gaps or ticks from one encoder, not both. Calls on one encoder must not interrupt
  * each other; separate encoders share nothing.
+ *
+ * Each high pulse is made TXSIM_CORRECTION_TICKS longer, and each low pulse as much shorter, to make
+ * up for a switch that is slower one way than the other. `txsim firmware` sets that number.
  */
 #ifndef TXSIM_ENCODER_H
 #define TXSIM_ENCODER_H
@@ -63,6 +66,9 @@ typedef struct {
     uint32_t number, position, crc_before, crc_after; /* in the stream */
     txsim_gap queue[TXSIM_QUEUED_GAPS];               /* waiting to be packed */
     uint32_t columns[TXSIM_HEADER_COLUMNS + 1];
+#if TXSIM_CORRECTION_TICKS
+    int32_t late_ticks;        /* by which edge correction moved the last run's end */
+#endif
 } txsim_encoder;
 
 /* Starts a stream, with the pin at +1. It also abandons whatever was being sent. */

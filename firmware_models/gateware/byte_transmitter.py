@@ -7,6 +7,7 @@ from firmware_models.byte_sender import ByteSender
 from firmware_models.gateware._streams import byte_stream
 from firmware_models.gateware.buffer import FrameBuffer
 from firmware_models.gateware.coder import Coder
+from firmware_models.gateware.corrector import corrected_runs
 from firmware_models.gateware.header import HeaderEncoder
 from firmware_models.gateware.joiner import RunJoiner
 from firmware_models.gateware.placer import EdgePlacer
@@ -40,12 +41,18 @@ class ByteCore(wiring.Component):  # type: ignore[misc]
         m.submodules.header = header = HeaderEncoder(sender)
         m.submodules.coder = coder = Coder(design.quarter_bits)
         m.submodules.placer = placer = EdgePlacer(sender)
-        m.submodules.sequencer = sequencer = ByteSequencer(sender)
-        # Bytes can be chosen so that the header's CRCs hold one level for over 64 intervals.
-        m.submodules.joiner = joiner = RunJoiner(sender, split_ticks=design.oversampling)
+        corrects = design.correction_ticks != 0
+        m.submodules.sequencer = sequencer = ByteSequencer(sender, corrects=corrects)
+        # Bytes can be chosen so that the header's CRCs hold one level for over 64 intervals,
+        # or so that the correction closes every other pulse of the body.
+        m.submodules.joiner = joiner = RunJoiner(sender, sender.split_ticks, keeps_empty=corrects)
         m.submodules.timer = timer = Timer(sender)
-        fixed = {"between": design.idle, "preamble": design.preamble, "training": design.training}
-        roms = {name: (part,) for name, part in fixed.items()} | {"filler": sender.fillers}
+        roms = {
+            "between": (design.corrected_idle,),
+            "preamble": (design.preamble,),
+            "training": (design.training, design.closing),
+            "filler": sender.fillers,
+        }
         for name, parts in roms.items():
             m.submodules[name] = player = RomPlayer(sender, parts)
             wiring.connect(m, player.runs, getattr(sequencer, name))
@@ -54,7 +61,8 @@ class ByteCore(wiring.Component):  # type: ignore[misc]
         wiring.connect(m, coder.words, placer.words)
         wiring.connect(m, placer.runs, sequencer.data)
         wiring.connect(m, header.runs, sequencer.header)
-        wiring.connect(m, sequencer.runs, joiner.runs)
+        runs = corrected_runs(m, sequencer, sender, design.correction_ticks)
+        wiring.connect(m, runs, joiner.runs)
         wiring.connect(m, joiner.gaps, timer.gaps)
         m.d.comb += [
             buffer.flush.eq(self.flush),

@@ -4,6 +4,7 @@ from amaranth import Module
 from amaranth.lib import wiring
 
 from firmware_models.design import Design
+from firmware_models.gateware.corrector import corrected_gaps
 from firmware_models.gateware.recursion import Recursion
 from firmware_models.gateware.source import WordSource
 from firmware_models.gateware.table import QuantileTable
@@ -34,7 +35,8 @@ class TransmitterCore(wiring.Component):  # type: ignore[misc]
         m.submodules.timer = timer = Timer(design.widths)
         wiring.connect(m, source.words, table.words)
         wiring.connect(m, table.positions, recursion.positions)
-        wiring.connect(m, recursion.gaps, timer.gaps)
+        gaps = corrected_gaps(m, recursion.gaps, design.widths, design.correction_ticks)
+        wiring.connect(m, gaps, timer.gaps)
         m.d.comb += [
             source.bytes.payload.eq(self.data),
             source.bytes.valid.eq(self.valid),

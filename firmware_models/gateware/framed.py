@@ -6,6 +6,7 @@ from amaranth import Module
 from amaranth.lib import wiring
 
 from firmware_models.framing import FramedDesign
+from firmware_models.gateware.corrector import corrected_runs
 from firmware_models.gateware.joiner import RunJoiner
 from firmware_models.gateware.player import RomPlayer
 from firmware_models.gateware.recursion import Recursion
@@ -31,10 +32,11 @@ class FramedCore(wiring.Component):  # type: ignore[misc]
         m.submodules.quantiles = table = QuantileTable(design)
         m.submodules.recursion = recursion = Recursion(design, framed.block_length)
         m.submodules.window = window = BlockWindow(widths, framed.block_length)
-        m.submodules.sequencer = sequencer = Sequencer(widths, framed.blocks)
+        corrects = design.correction_ticks != 0
+        m.submodules.sequencer = sequencer = Sequencer(widths, framed.blocks, corrects=corrects)
         m.submodules.joiner = joiner = RunJoiner(widths)
         m.submodules.timer = timer = Timer(widths)
-        fixed = {"preamble": [framed.preamble], "training": [framed.training]}
+        fixed = {"preamble": [framed.preamble], "training": [framed.training, framed.closing]}
         for name, parts in {**fixed, "header": framed.headers, "filler": framed.fillers}.items():
             m.submodules[name] = player = RomPlayer(widths, parts)
             wiring.connect(m, player.runs, getattr(sequencer, name))
@@ -42,7 +44,8 @@ class FramedCore(wiring.Component):  # type: ignore[misc]
         wiring.connect(m, table.positions, recursion.positions)
         wiring.connect(m, recursion.gaps, window.gaps)
         wiring.connect(m, window.runs, sequencer.data)
-        wiring.connect(m, sequencer.runs, joiner.runs)
+        runs = corrected_runs(m, sequencer, widths, design.correction_ticks)
+        wiring.connect(m, runs, joiner.runs)
         wiring.connect(m, joiner.gaps, timer.gaps)
         m.d.comb += [source.bytes.valid.eq(1), self.bits.eq(timer.bits), self.idle.eq(timer.idle)]
         return m

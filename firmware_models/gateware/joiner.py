@@ -12,10 +12,14 @@ class RunJoiner(wiring.Component):  # type: ignore[misc]
 
     With `split_ticks`, two runs that long and of one level are not joined. A gap of 0 goes between
     them, whose two edges cancel, so that the timer never waits for the end of a long level.
+    With `keeps_empty`, a run of no ticks becomes such a gap too.
     """
 
-    def __init__(self, widths: TimerSizes, split_ticks: int | None = None) -> None:
+    def __init__(
+        self, widths: TimerSizes, split_ticks: int | None = None, *, keeps_empty: bool = False
+    ) -> None:
         self._split_ticks = split_ticks
+        self._keeps_empty = keeps_empty
         super().__init__(
             {"runs": wiring.In(run_stream(widths)), "gaps": wiring.Out(gap_stream(widths))}
         )
@@ -34,8 +38,11 @@ class RunJoiner(wiring.Component):  # type: ignore[misc]
                 m.d.sync += [self.gaps.payload.eq(0), owes_zero.eq(0)]
             with m.If(passes(self.runs)):
                 m.d.sync += owes_zero.eq(splits)
+        joins = (run.level == level) & ~splits
+        if not self._keeps_empty:
+            joins |= run.ticks == 0
         with m.If(passes(self.runs)):
-            with m.If((run.level == level) & ~splits | (run.ticks == 0)):
+            with m.If(joins):
                 m.d.sync += held_ticks.eq(held_ticks + run.ticks)
             with m.Else():
                 m.d.sync += [self.gaps.payload.eq(held_ticks), self.gaps.valid.eq(1)]

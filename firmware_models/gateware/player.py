@@ -15,6 +15,8 @@ class RomPlayer(wiring.Component):  # type: ignore[misc]
     """Offers the runs of `parts` one after another, round and round, one in every cycle."""
 
     def __init__(self, widths: TimerSizes, parts: Sequence[Part]) -> None:
+        if len(set(parts)) == 1:
+            parts = parts[:1]
         # Headers switch at whole intervals only, so counting in those halves their ROM.
         self._unit_ticks = gcd(*(run.ticks for part in parts for run in part))
         self._entries = [

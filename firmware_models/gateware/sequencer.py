@@ -16,14 +16,21 @@ _BYTE_ORDER = ("between", *_ORDER)
 
 
 class Sequencer(wiring.Component):  # type: ignore[misc]
-    """Passes on one input at a time, up to its `last` run, with no delay."""
+    """Passes on one input at a time, up to its `last` run, with no delay.
 
-    def __init__(self, widths: TimerSizes, blocks: int) -> None:
+    In a design that `corrects` its edges, `corrected` is high during the parts whose ROMs hold the
+    correction already.
+    """
+
+    def __init__(self, widths: TimerSizes, blocks: int, *, corrects: bool = False) -> None:
         self._blocks = blocks
+        self._corrects = corrects
         super().__init__(_ports(widths, _ORDER))
 
     def elaborate(self, platform: object) -> Module:
         m, step, block = Module(), Signal(range(len(_ORDER))), Signal(range(self._blocks))
+        if self._corrects:
+            m.d.comb += self.corrected.eq(step == len(_ORDER) - 1)
         with m.If(_pass_on(m, self, _ORDER, step)):
             m.d.sync += step.eq(Mux(step == len(_ORDER) - 1, 0, step + 1))
             with m.If(step == _BLOCK_CLOSES):
@@ -39,16 +46,20 @@ class ByteSequencer(wiring.Component):  # type: ignore[misc]
     `begins` is high in the cycle before a frame, and `sending` during one.
     """
 
-    def __init__(self, widths: TimerSizes) -> None:
+    def __init__(self, widths: TimerSizes, *, corrects: bool = False) -> None:
+        self._corrects = corrects
         flags = {"wanted": wiring.In(1), "begins": wiring.Out(1), "sending": wiring.Out(1)}
         super().__init__(_ports(widths, _BYTE_ORDER) | flags)
 
     def elaborate(self, platform: object) -> Module:
         m, step = Module(), Signal(range(len(_BYTE_ORDER)))
         m.d.comb += self.sending.eq(step != 0)
+        may_begin = (step == 0) | (step == len(_BYTE_ORDER) - 1)
+        if self._corrects:
+            m.d.comb += self.corrected.eq(may_begin)
         with m.If(_pass_on(m, self, _BYTE_ORDER, step)):
             m.d.sync += step.eq(step + 1)
-            with m.If((step == 0) | (step == len(_BYTE_ORDER) - 1)):
+            with m.If(may_begin):
                 m.d.comb += self.begins.eq(self.wanted)
                 m.d.sync += step.eq(self.wanted)
         return m
@@ -56,7 +67,7 @@ class ByteSequencer(wiring.Component):  # type: ignore[misc]
 
 def _ports(widths: TimerSizes, order: Sequence[str]) -> dict[str, Any]:
     inputs = {name: wiring.In(run_stream(widths)) for name in order}
-    return {**inputs, "runs": wiring.Out(run_stream(widths))}
+    return {**inputs, "runs": wiring.Out(run_stream(widths)), "corrected": wiring.Out(1)}
 
 
 def _pass_on(m: Module, sequencer: Any, order: Sequence[str], step: Value) -> Value:

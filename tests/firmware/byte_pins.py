@@ -58,23 +58,28 @@ def pin_ticks(design):
     first = np.flatnonzero(levels == 0)[0]
     ticks, rest_ps = np.divmod(np.diff(times_ps[first:]), TICK_PS)
     assert not rest_ps.any()
-    opening = np.ones(np.argmin(ticks_of(design.idle)), np.uint8)
+    opening = np.ones(np.argmin(ticks_of(design.corrected_idle)), np.uint8)
     return np.concatenate([opening, np.repeat(levels[first:-1], ticks).astype(np.uint8)])
 
 
 def frames_on_pin(design, *streams):
-    """Each frame's head and span in ticks. Every tick is that of the model, or of `design.idle`.
+    """Each frame's head and span in ticks. Every tick is that of the model, or of idling.
 
     A frame numbered 0 begins the next of `streams`.
     """
     ticks, at, frames, waiting = pin_ticks(design), 0, [], iter(streams)
-    idle, opening = ticks_of(design.idle), ticks_of(design.preamble + design.training)
+    idle, header_at = (
+        ticks_of(design.corrected_idle),
+        len(ticks_of(design.preamble + design.training)),
+    )
+    any_frame = byte_frames.frame_runs(design, FrameHead(0, 0, 0, 0, 0, 0), b"")
+    opening = ticks_of(any_frame)[: header_at - design.oversampling]
     while len(rest := ticks[at:]) >= len(idle):
         if not np.array_equal(rest[: len(opening)], opening):
             np.testing.assert_array_equal(rest[: len(idle)], idle)
             at += len(idle)
             continue
-        head = _read_head(design, rest[len(opening) :: design.oversampling])
+        head = _read_head(design, rest[header_at + design.oversampling // 2 :: design.oversampling])
         if head.number == 0:
             stream = next(waiting)
         wanted = ticks_of(

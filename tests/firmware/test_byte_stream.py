@@ -88,6 +88,35 @@ def test_frames_follow_the_model_under_stalls(quarter_bits, oversampling, lanes)
     assert len(heads) >= 3 and heads[0].frames == 2
 
 
+def corrected_senders(count):
+    rng = random.Random(SEED)
+    cases = [(32, 4, -9), (64, 8, 32), (64, 8, -32), (25, 4, 5)]
+    for _ in range(count - len(cases)):
+        oversampling = rng.randint(32, 100)
+        ticks = rng.choice([-1, 1]) * rng.randint(1, oversampling // 2)
+        cases.append((oversampling, oversampling // 16 * 2, ticks))
+    return [
+        pytest.param(rng.randint(4, byte_frames.MAX_QUARTER_BITS), *case, marks=[slow] * (n > 0))
+        for n, case in enumerate(cases)
+    ]
+
+
+@pytest.mark.parametrize(("quarter_bits", "oversampling", "lanes", "ticks"), corrected_senders(7))
+def test_corrected_frames_follow_the_model_under_stalls(quarter_bits, oversampling, lanes, ticks):
+    design = design_of(quarter_bits, oversampling, correction_ticks=ticks)
+    sender = ByteSender(design=design, lanes=lanes, buffer_bytes=64)
+    heads = send(sender, random.Random(SEED).randbytes(40), stall_cycles=(0, 0, 0, 1, 2, 30))
+    assert len(heads) == 2
+
+
+@pytest.mark.parametrize("oversampling", [32, 50, 64, 128])
+def test_the_usual_sizes_take_every_correction(oversampling):
+    for ticks in range(-(oversampling // 2), oversampling // 2 + 1):
+        design = design_of(14, oversampling, correction_ticks=ticks)
+        sender = ByteSender(design=design, lanes=oversampling // 16 * 2, buffer_bytes=16)
+    assert sender.frame_ticks(9) == sum(r.ticks for r in byte_frames.stream_runs(design, bytes(9)))
+
+
 def test_a_promise_of_more_is_kept_with_an_empty_frame_and_the_idle_level_has_no_dc():
     sender = ByteSender(design=design_of(9, 32), lanes=4, buffer_bytes=4)
     heads = send(sender, b"hi", stall_cycles=(500,))
@@ -111,13 +140,22 @@ def test_the_longest_frame():
 
 
 @pytest.mark.parametrize(
-    ("oversampling", "lanes", "earliest"),
-    [(25, 4, None), pytest.param(64, 8, None, marks=slow), pytest.param(64, 8, 0, marks=slow)],
+    ("oversampling", "lanes", "earliest", "correction_ticks"),
+    [
+        (25, 4, None, 0),
+        pytest.param(64, 8, None, 0, marks=slow),
+        pytest.param(64, 8, 0, 0, marks=slow),
+        pytest.param(25, 4, None, -6, marks=slow),
+        pytest.param(64, 8, 0, 32, marks=slow),
+        pytest.param(64, 8, 0, -32, marks=slow),
+    ],
 )
 def test_the_fifo_lasts_through_the_worst_data_and_a_header_of_one_level(
-    oversampling, lanes, earliest
+    oversampling, lanes, earliest, correction_ticks
 ):
-    design = design_of(byte_frames.MAX_QUARTER_BITS, oversampling)
+    design = design_of(
+        byte_frames.MAX_QUARTER_BITS, oversampling, correction_ticks=correction_ticks
+    )
     if earliest is not None:  # then every gap is the shortest, and the window grows without end
         design = replace(design, places=(earliest,) * 128 + design.places[128:])
     data = crafted(
@@ -158,6 +196,7 @@ def test_every_rate_has_gateware_and_its_frames_last_as_reckoned(rate):
         (64, {"places": (0,) * 256}, {"lanes": 10, "fifo_depth": 64}, "run dry"),
         (64, {"idle": (Run(1, 8), Run(0, 8))}, {}, "faster than"),
         (64, {"idle": (Run(1, 200), Run(0, 3), Run(1, 3), Run(0, 200))}, {}, "three edges"),
+        (25, {"correction_ticks": 12}, {"lanes": 4}, "run dry"),
         (64, {}, {"lanes": 5}, "serialiser"),
         (8, {}, {"lanes": 4}, "oversampling"),
     ],

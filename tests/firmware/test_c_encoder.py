@@ -33,12 +33,14 @@ from firmware_models.byte_frames import (
 from firmware_models.c_export import SOURCES, c_files, longest_gap_ticks
 from firmware_models.design import DesignError
 from firmware_models.framing import join_runs
+from txsim.frontend import FrontEnd
 from txsim.modem.sequential_rates import (
     SequentialRate,
     byte_design,
     sequential_ladder,
     sequential_rate_for_snr,
 )
+from txsim.waveform import Waveform
 
 WARNINGS = ("-Wall", "-Wextra", "-pedantic", "-Wconversion", "-Wshadow", "-Werror")
 SANITIZERS = ("-fsanitize=address,undefined", "-fno-sanitize-recover=all")
@@ -172,9 +174,9 @@ class Step(NamedTuple):
     eager: bool = False  # goes on as soon as the encoder is not busy, before a buffer is short
 
 
-def design_for(quarter_bits, oversampling):
+def design_for(quarter_bits, oversampling, edge_correction=0.0):
     rate = SequentialRate(number=0, quarter_bits=quarter_bits, threshold_db=0)
-    return byte_design(rate, oversampling)
+    return byte_design(rate, oversampling, edge_correction=edge_correction)
 
 
 def default_design():
@@ -189,7 +191,7 @@ def model_runs(design, steps):
     number = position = crc = 0
     for content, _, sequel, _ in steps:
         if isinstance(content, int):
-            yield from design.idle * content
+            yield from design.corrected_idle * content
             continue
         after, frames = zlib.crc32(content, crc), (number + 1, number + 2, 0)[sequel]
         head = FrameHead(number, position, len(content), crc, after, frames)
@@ -296,6 +298,48 @@ def test_every_length_is_bit_true(program, quarter_bits):
     assert_bit_true(program(design, "player", "-O2"), design, steps)
 
 
+def corrected_designs(count):
+    """The extremes, both sides of where the data's pulses begin to close, and then any."""
+    rng = random.Random(SEED)
+    cases = [(64, -32), (16, 3), (64, 16), (8, -1), (4, 2), (64, 15), (4096, -2048), (37, 18)]
+    for _ in range(count - len(cases)):
+        oversampling = rng.choice([rng.randint(4, 40), rng.randint(4, 300)])
+        cases.append((oversampling, rng.choice([-1, 1]) * rng.randint(1, oversampling // 2)))
+    return [
+        pytest.param(rng.randint(4, MAX_QUARTER_BITS), *case, marks=[pytest.mark.slow] * (n > 1))
+        for n, case in enumerate(cases)
+    ]
+
+
+@pytest.mark.parametrize(("quarter_bits", "oversampling", "ticks"), corrected_designs(20))
+def test_any_edge_correction_is_bit_true(program, quarter_bits, oversampling, ticks):
+    design = design_for(quarter_bits, oversampling, ticks / oversampling)
+    assert design.correction_ticks == ticks
+    steps = varied_steps(500) if oversampling < 1000 else varied_steps(100)[-4:]
+    assert_bit_true(program(design, "player"), design, steps)
+
+
+@pytest.mark.parametrize(
+    ("oversampling", "correction"),
+    [
+        (64, 0.05),  # 3.2 ticks
+        (16, -0.3),  # it closes some of the data's pulses
+        pytest.param(37, 0.5, marks=pytest.mark.slow),
+        pytest.param(64, -0.11, marks=pytest.mark.slow),
+        pytest.param(50, 0.005, marks=pytest.mark.slow),
+    ],
+)
+def test_transmit_writes_the_corrected_ticks_of_the_c(cli, program, oversampling, correction):
+    rate, data = sequential_ladder()[9], random_bytes(FRAME_BYTES + 30)
+    Path("file").write_bytes(data)
+    options = f"--rate {rate.name} --oversampling {oversampling} --edge-correction={correction}"
+    outcome = cli("transmit", "--payload", "file", *options.split(), "--to", "sent.bits")
+    assert outcome.status == 0, outcome.err
+    design = byte_design(rate, oversampling, edge_correction=correction)
+    same = Path("sent.bits").read_bytes() == output_of(program(design, "send"), data)
+    assert same
+
+
 @given(
     steps=st.lists(
         st.builds(
@@ -362,6 +406,31 @@ def test_receive_decodes_the_example(cli, program, length):
     assert received(cli, output_of(program(default_design(), "send"), data)) == data
 
 
+def through_a_switch(ticks, delay_ticks):
+    """The pin's levels behind a front end whose rising edges come so much later."""
+    levels = 2.0 * np.unpackbits(np.frombuffer(ticks, np.uint8)) - 1
+    starts = np.flatnonzero(np.diff(levels, prepend=0, append=0))
+    pin = Waveform(starts[None] / 64, np.append(levels, 0)[None, starts], len(levels) // 64)
+    switch = FrontEnd(edge_delay=delay_ticks / 64, rise_time=0, fall_time=0)
+    output = switch(pin, np.random.default_rng(SEED)).waveform
+    # With an odd delay the edges fall between the ticks, so this takes the end of each.
+    return np.packbits(output.values_at((np.arange(len(levels)) + 0.75) / 64)[0] > 0).tobytes()
+
+
+@pytest.mark.parametrize("delay_ticks", [9, pytest.param(-8, marks=pytest.mark.slow)])
+def test_a_file_passes_an_uneven_switch_only_with_the_correction(cli, program, delay_ticks):
+    data, rate = random_bytes(300), sequential_rate_for_snr(30)
+
+    def captured(edge_correction):
+        send = program(byte_design(rate, 64, edge_correction=edge_correction), "send")
+        return through_a_switch(output_of(send, data), delay_ticks)
+
+    assert received(cli, captured(delay_ticks / 64)) == data
+    Path("plain.bits").write_bytes(captured(0.0))
+    assert cli("receive", "--from", "plain.bits", "--payload-out", "lost").status == 1
+    assert not Path("lost").exists()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("last", [ENDS, UNKNOWN])
 def test_receive_joins_messages_between_idling(cli, program, last):
@@ -415,13 +484,20 @@ def test_every_c_source_is_handed_out_and_packaged():
 
 
 @pytest.mark.parametrize(
-    ("standard", "oversampling", "length"),
-    [("gnu11", 16, 300), pytest.param("c99", 300, FRAME_BYTES, marks=pytest.mark.slow)],
+    ("standard", "oversampling", "length", "correction"),
+    [
+        ("gnu11", 16, 300, 0.0),
+        pytest.param("c99", 300, FRAME_BYTES, 0.0, marks=pytest.mark.slow),
+        pytest.param("gnu11", 16, 300, -0.2, marks=pytest.mark.slow),
+        pytest.param("c99", 300, 300, 0.41, marks=pytest.mark.slow),
+    ],
 )
-def test_it_is_bit_true_where_an_int_has_16_bits(tmp_path, standard, oversampling, length):
+def test_it_is_bit_true_where_an_int_has_16_bits(
+    tmp_path, standard, oversampling, length, correction
+):
     for name, package in (("avr-gcc", "gcc-avr avr-libc"), ("simavr", "simavr")):
         need_program(name, package)
-    design = design_for(7, oversampling)
+    design = design_for(7, oversampling, correction)
     steps = [Step(random_bytes(length), 50), Step(3, 7), Step(b"abc", 9, ENDS)]
     write_sources(tmp_path, design, player=PLAYER)
     compiler = ["avr-gcc", "-mmcu=atmega1284p", f"-std={standard}", "-Os"]
@@ -457,6 +533,17 @@ def test_a_cortex_m0_is_bit_true_small_and_never_stalls(cortex, output, capacity
     assert core.instructions <= 150 * len(gaps)
     # Each buffer holds about 64 edges.
     assert max(refill.instructions for refill in refills) <= 64 * 220
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ticks", [-5, 21])
+def test_a_cortex_m0_corrects_its_edges(cortex, ticks):
+    from cortex_m0.emulator import Core
+
+    design, data = design_for(14, 64, ticks / 64), random_bytes(500)
+    refills = Core(build(design)).send(data, "gaps", 64)
+    gaps = [gap for refill in refills for gap in refill.values]
+    assert gaps == list(join_runs(stream_runs(design, data)))
 
 
 def test_no_single_gap_takes_long(cortex):

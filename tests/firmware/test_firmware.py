@@ -18,6 +18,7 @@ from firmware_models import (
     Prbs31,
     TransmitterModel,
     Widths,
+    design_files,
     look_up,
     serialise,
 )
@@ -138,6 +139,16 @@ def test_other_word_lengths_match_and_the_testbench_can_fail(cli, options):
     lines[500] = f"{int(lines[500], 16) ^ 1:x}"
     Path("fw/vectors.hex").write_text("\n".join(lines))
     assert "FAIL: 1 of" in simulate("fw")
+
+
+@pytest.mark.parametrize("ticks", [-19, pytest.param(32, marks=pytest.mark.slow)])
+def test_the_corrected_core_matches_the_model(tmp_path, ticks):
+    encoder = make_encoder("sequential")
+    design = firmware_design(encoder, Widths(), byte_source=True, edge_correction=ticks / 64)
+    for name, text in design_files(design, 1000).items():
+        (tmp_path / name).write_text(text, "utf-8")
+    assert "PASS" in simulate(tmp_path)
+    assert f"TXSIM_CORRECTION_TICKS ({ticks})" in (tmp_path / "txsim_tables.h").read_text()
 
 
 @pytest.mark.slow

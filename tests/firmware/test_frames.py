@@ -14,6 +14,7 @@ from seeds import SEED
 
 from firmware_models import Widths, serialise
 from firmware_models.boards import BOARDS, board_files, nearest_pll
+from firmware_models.framed_export import framed_files
 from firmware_models.framing import frame_runs, pin_words
 from txsim import InputError, make_encoder
 from txsim.encoders import MemoryTable
@@ -156,6 +157,20 @@ def test_other_sizes_follow_the_model(cli):
     dump_pin(frames=2)
     widths = Widths(word_bits=12, source_bits=26, oversampling=44, lanes=6, fifo_depth=16)
     framed = replace(SHORT_FRAMES, widths=widths).framed_design(1)
+    assert_pin_is_the_models(framed, 2 * framed.frame_ticks)
+
+
+@pytest.mark.parametrize(
+    "ticks", [-7, *(pytest.param(ticks, marks=pytest.mark.slow) for ticks in (-32, 1, 20, 32))]
+)
+def test_the_corrected_pin_follows_the_model_into_a_second_cycle(tmp_path, monkeypatch, ticks):
+    monkeypatch.chdir(tmp_path)
+    widths = Widths(fifo_depth=8 if abs(ticks) < 8 else 64)
+    content = FirmwareFrames(make_encoder("sequential", 30), blocks_per_frame=2, widths=widths)
+    framed = content.framed_design(1, edge_correction=ticks / 64)
+    for name, text in framed_files(framed, 120_000_000).items():
+        Path(name).write_text(text, "utf-8")
+    dump_pin(frames=2)
     assert_pin_is_the_models(framed, 2 * framed.frame_ticks)
 
 

@@ -18,7 +18,7 @@ from txsim._base.checks import check_count
 from txsim.channel import lowpass
 from txsim.encoders import Encoder, Table
 from txsim.errors import InputError
-from txsim.firmware import design_errors, firmware_design, firmware_waveform
+from txsim.firmware import correction_ticks, design_errors, firmware_design, firmware_waveform
 from txsim.modem import frame, probe
 from txsim.modem.header import FIRMWARE_CONTENT, FIRMWARE_VERSION, PAYLOAD_CONTENT, VERSION, Header
 from txsim.modem.probe import ProbeFrames, ProbeKind
@@ -92,8 +92,14 @@ class FirmwareFrames(ProbeFrames):
             steady=share * scores.steady,
         )
 
-    def framed_design(self, cycle_frames: int = 16) -> FramedDesign:
-        """The gateware that sends frames 0 to `cycle_frames` − 1, again and again."""
+    def framed_design(
+        self, cycle_frames: int = 16, *, edge_correction: float = 0.0
+    ) -> FramedDesign:
+        """The gateware that sends frames 0 to `cycle_frames` − 1, again and again.
+
+        `edge_correction` is that of `FrontEnd`, in Nyquist intervals. It is rounded to whole ticks.
+        """
+        ticks = correction_ticks(edge_correction, self.widths.oversampling)
         length = self.encoder.block_length
         most_frames = min(MAX_CYCLE_FRAMES, MAX_CYCLE_EDGES // (self.blocks * length))
         check_count("cycle_frames", cycle_frames, 1, most_frames)
@@ -104,7 +110,7 @@ class FirmwareFrames(ProbeFrames):
         closing_at = frame.BLOCKS_AT + frame.slot(self.period)
         with design_errors():
             return FramedDesign(
-                design=self._design,
+                design=replace(self._design, correction_ticks=ticks),
                 block_length=length,
                 blocks=self.blocks,
                 preamble=self._part(frames[0], 0, frame.PREAMBLE),

@@ -17,6 +17,7 @@ from txsim.channel.resampling import Taps, windowed_sinc
 from txsim.encoders import CyclicEncoder
 from txsim.errors import InputError
 from txsim.frontend import FrontEnd
+from txsim.frontend.tick_correction import correct_on_ticks
 from txsim.frontend.tuning import TRIAL_SAMPLES
 from txsim.modem import frame
 from txsim.modem.probe import ProbeFrames
@@ -55,6 +56,8 @@ class Modulator:
         baseband: no carrier, and the real waveform on I alone.
         snr_db: add noise that sets this SNR.
         seed: of the noise and the jitter.
+        as_firmware: a rounding DAC makes its edge correction as the firmware does, in whole ticks
+            and after the rounding. `Transmitter` sets this for frames that the firmware sends.
     """
 
     front_end: FrontEnd = field(default_factory=FrontEnd)
@@ -63,6 +66,7 @@ class Modulator:
     baseband: bool = False
     snr_db: float | None = None
     seed: int = 0
+    as_firmware: bool = False
 
     def __post_init__(self) -> None:
         check_choice("waveform", self.waveform, ("image", "binary"))
@@ -125,20 +129,26 @@ class Modulator:
         front_end = self.front_end.tuned(snr_db, blocks, flat=probe is None, lead=frame.PREAMBLE)
         return replace(self, front_end=front_end)
 
+    def ticks(self, waveform: Waveform) -> Waveform:
+        """A frame as it leaves the DAC: ±1 on its clock."""
+        front_end, waveform = self._corrected(waveform)
+        return front_end.ticks(waveform)
+
     def switching_times(self, waveform: Waveform) -> Floats:
         """A frame's sign changes on the DAC's clock, between its opening +1 and its end."""
-        clocked = self.front_end.ticks(waveform)
+        clocked = self.ticks(waveform)
         return np.asarray(clocked.times[0][np.abs(clocked.steps[0]) == 2])
 
     def amplified(self, number: int, waveform: Waveform) -> Waveform:
         """Frame `number` as it leaves the modelled amplifier."""
-        return self.front_end(waveform, generator(self.seed, Stream.FRONT_END, number)).waveform
+        front_end, waveform = self._corrected(waveform)
+        return front_end(waveform, generator(self.seed, Stream.FRONT_END, number)).waveform
 
     def render(self, number: int, waveform: Waveform) -> Rendered:
         """The real samples of frame `number`, from its whole ideal `waveform`, for `stream`."""
         size = (waveform.block_length + 2 * self._spill) * self.rate
         if self.waveform == "binary":
-            clocked, changes = self.front_end.ticks(waveform), np.zeros(size, np.float32)
+            clocked, changes = self.ticks(waveform), np.zeros(size, np.float32)
             ticks = np.rint((clocked.times[0] + _SPILL) * self.rate).astype(np.int64)
             np.add.at(changes, ticks, clocked.steps[0].astype(np.float32))
             return Rendered(number, np.cumsum(changes))
@@ -165,6 +175,15 @@ class Modulator:
             yield self._on_carrier(values[:-overlap], position, rng)
             position += len(values) - overlap
         yield self._on_carrier(spill, position, rng)
+
+    def _corrected(self, waveform: Waveform) -> tuple[FrontEnd, Waveform]:
+        """The hardware and its input, with any correction that the firmware makes already made."""
+        front_end = self.front_end
+        clock, correction = front_end.oversampling, front_end.edge_correction
+        if not (self.as_firmware and clock and correction) or front_end.dac_kind.is_tuned:
+            return front_end, waveform
+        corrected = correct_on_ticks(waveform, clock, correction)
+        return replace(front_end, edge_correction=0.0), corrected
 
     def _on_carrier(self, values: Taps, position: int, rng: np.random.Generator) -> Samples:
         # Each rail's noise has the density that gives a Nyquist sample the variance 1/SNR.

@@ -11,7 +11,7 @@ import numpy as np
 from firmware_models.byte_frames import MIN_GAP_STEPS, STEPS, ByteDesign
 from firmware_models.framing import Run
 from txsim.encoders import SequentialEncoder, SequentialTable
-from txsim.firmware import design_errors
+from txsim.firmware import correction_ticks, design_errors
 from txsim.frontend.dac import rounding_distortion
 from txsim.modem import frame
 from txsim.modem.header import encoding_steps, scrambler_bits
@@ -106,8 +106,13 @@ def places() -> tuple[int, ...]:
 
 
 @lru_cache(maxsize=8)
-def byte_design(rate: SequentialRate, oversampling: int = MEASURED_OVERSAMPLING) -> ByteDesign:
-    """What `firmware_models` needs to send at `rate`, on a clock of so many ticks an interval."""
+def byte_design(
+    rate: SequentialRate, oversampling: int = MEASURED_OVERSAMPLING, *, edge_correction: float = 0.0
+) -> ByteDesign:
+    """What `firmware_models` needs to send at `rate`, on a clock of so many ticks an interval.
+
+    `edge_correction` is that of `FrontEnd`, in Nyquist intervals. It is rounded to whole ticks.
+    """
     opening = frame.opening_waveform(None)
     with design_errors():
         return ByteDesign(
@@ -119,6 +124,7 @@ def byte_design(rate: SequentialRate, oversampling: int = MEASURED_OVERSAMPLING)
             idle=(Run(1, oversampling), Run(0, oversampling)),
             header_code=encoding_steps(),
             header_scrambler=scrambler_bits(),
+            correction_ticks=correction_ticks(edge_correction, oversampling),
         )
 
 

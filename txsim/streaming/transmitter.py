@@ -16,7 +16,7 @@ from txsim._base.interrupts import uninterrupted
 from txsim._base.parallel import map_in_order, thread_count
 from txsim.channel.noise import MAX_SNR_DB
 from txsim.errors import InputError
-from txsim.modem import Modulator, ProbeFrames
+from txsim.modem import FirmwareFrames, Modulator, ProbeFrames, SequentialFrames
 from txsim.modem.demodulator import LOOKAHEAD_SAMPLES
 from txsim.modem.frame import frame_waveform
 from txsim.modem.header import Header
@@ -74,6 +74,8 @@ class Transmitter:
 
     def __post_init__(self) -> None:
         thread_count(self.threads)
+        if isinstance(self.content, SequentialFrames | FirmwareFrames):
+            self.modulator = replace(self.modulator, as_firmware=True)
         if self.modulator.front_end.needs_tuning:
             probe = self.content if isinstance(self.content, ProbeFrames) else None
             self.modulator = self.modulator.tuned(probe=probe)
@@ -194,7 +196,7 @@ class Transmitter:
         for number in self._numbers():
             ideal = frame_waveform(*self.content.frame(number))
             amplified = sink.models_the_amplifier
-            waveform = modulator.amplified(number, ideal) if amplified else front_end.ticks(ideal)
+            waveform = modulator.amplified(number, ideal) if amplified else modulator.ticks(ideal)
             with uninterrupted():
                 self._samples_written += sink.write_frame(waveform, front_end.oversampling)
                 self._frames_written += 1
