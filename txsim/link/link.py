@@ -151,7 +151,7 @@ class Link:
 
     def _planned(self, variant: RatePoint | str | None, snr_db: float | None) -> Plan:
         if isinstance(variant, RatePoint):
-            choice = InputChoice._make(getattr(variant, name) for name in InputChoice._fields)
+            choice = InputChoice(*(getattr(variant, name) for name in InputChoice._fields))
             usual_db = variant.snr_db
         else:
             choice, usual_db = InputChoice.from_variant(variant), self.config.snr_db[-1]

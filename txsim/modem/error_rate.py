@@ -16,11 +16,11 @@ from txsim.channel.cascade import band_powers
 from txsim.channel.ideal_filter import FrequencyResponse
 from txsim.frontend import FrontEnd
 from txsim.frontend.dac import rounding_distortion
-from txsim.modem.line_model import LineModel
-from txsim.modem.sequential_frames import known_ticks
 from txsim.modem.codec import decode_word, encode_word
+from txsim.modem.line_model import LineModel
 from txsim.modem.rates import BLOCK_LENGTH, Rate
 from txsim.modem.sequential_codec import decode_body, encode_body
+from txsim.modem.sequential_frames import known_ticks
 from txsim.modem.sequential_rates import MEASURED_OVERSAMPLING, SequentialRate
 from txsim.randomness import Stream, generator
 from txsim.receiver.channel_model import cyclic_spectrum
@@ -101,7 +101,7 @@ def measure_error_rates(
         gains = line.gains(frequencies)
         spectrum = spectrum / np.where(gains == 0, 1.0, gains)
         spectrum[:, 0] -= line.offset
-        variances = line.variances(snr_db, frequencies)
+        variances = line.variances(channel.snr_db, frequencies)
         variances = np.maximum(variances - known, _LEAST_SHARE * channel.noise_variance)
         if isinstance(rate, SequentialRate):
             guess = decode_body(rate, size, ticks, spectrum[0], variances)

@@ -1,16 +1,15 @@
 """The switching rivals of PTS: plain ±1 symbols, and sigma-delta modulation."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from txsim._base.arrays import Floats
 from txsim.frontend import SigmaDeltaModulator
-from txsim.receiver import ChannelModel, quick_bound
+from txsim.receiver import ChannelModel
 from txsim.receiver.binary import binary_bound
 from txsim.signalling.protocol import InputChoice, Sent
+from txsim.signalling.samples import SampleLaw
 from txsim.waveform import Waveform
 
 
@@ -40,24 +39,21 @@ class SigmaDelta:
     looks_ahead: bool = False  # the front end's DAC takes the modulator's place
 
     @property
+    def law(self) -> SampleLaw:
+        return SampleLaw(self.gaussian, self.back_off_db)
+
+    @property
     def choice(self) -> InputChoice:
-        return InputChoice("gaussian" if self.gaussian else "uniform", self.back_off_db)
+        return self.law.choice
 
     @property
     def label(self) -> str:
-        law = "Gaussian" if self.gaussian else "uniform"
-        return f"{law}, {self.back_off_db:g} dB back-off"
+        return self.law.label
 
     def send(self, uniforms: Floats) -> tuple[Sent, Waveform]:
-        unit = ndtri(uniforms) if self.gaussian else math.sqrt(12) * (uniforms - 0.5)
-        samples = unit * 10 ** (-self.back_off_db / 20)
+        samples = self.law.samples(uniforms)
         make = self.modulator.staircase if self.looks_ahead else self.modulator
         return Sent(samples, samples), make(samples)
 
     def quick_rates(self, model: ChannelModel, sent: Sent, received: Floats) -> Floats:
-        variance = 10 ** (-self.back_off_db / 10)
-        if self.gaussian:
-            surprisal = (sent.message**2 / variance + math.log(2 * math.pi * variance)) / 2
-        else:
-            surprisal = np.full_like(sent.message, math.log(12 * variance) / 2)
-        return quick_bound(model, sent.reference, received, surprisal.sum(axis=1))
+        return self.law.quick_rates(model, sent, received)

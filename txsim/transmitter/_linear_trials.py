@@ -81,7 +81,8 @@ def by_trial(signalling: Linear, full: bool) -> Clipped:
         """The relative error of their mean in a full trial."""
         if values.mean() < _ROUNDING:
             return math.inf
-        return RunningMean.of(values).stderr / float(values.mean()) * (blocks / full_blocks) ** 0.5
+        own = RunningMean.of(values).stderr / float(values.mean())
+        return own * math.sqrt(blocks / full_blocks)
 
     leak_scatter = 0.0
     if not signalling.never_clips:

@@ -176,7 +176,7 @@ class LinearPlanner:
         if not masked:
             return self._received(signalling, clipped, self._given_front_end)
         front_end = None if clipped.rare_leak else self._within_mask(clipped)
-        return front_end and self._received(signalling, clipped, front_end)
+        return self._received(signalling, clipped, front_end) if front_end else None
 
     def _run_trial(self, signalling: Linear, full: bool) -> Clipped:
         clipped = by_trial(signalling, full)

@@ -1,6 +1,5 @@
 """Fits a link's hardware to one SNR and to the mask: the DAC's tuning, the filter, the back-off."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -16,7 +15,7 @@ from txsim.errors import InputError
 from txsim.frontend import FrontEnd
 from txsim.frontend.power import Lines
 from txsim.frontend.tuning import TRIAL_SAMPLES
-from txsim.network.mask import NEIGHBOURS, LadderSearch, line_shares
+from txsim.network.mask import NEAR_EDGE, LadderSearch, line_shares, margin_db_for
 from txsim.randomness import Stream, generator, uniform_blocks
 from txsim.signalling.baselines import SigmaDelta
 from txsim.signalling.linear import Linear
@@ -30,12 +29,7 @@ from txsim.waveform import Waveform
 _PEAK_DRAWS = 32  # a trial holds the highest peak of this many times its own blocks
 # More samples give the spectrum less scatter, and so the filter a smaller margin, but take longer.
 _SPECTRUM_SAMPLES, _FEWEST_SPECTRUM_BLOCKS, _LARGEST_SPECTRUM_CUT = 1 << 14, 8, 8
-# Behind a filter, the leak is mostly that at the near edge of the neighbours' band.
-_NEAR_EDGE = (NEIGHBOURS[0], NEIGHBOURS[0] + 0.1)
 _TINY = 1e-300  # keeps a ratio defined where nothing leaks
-# A filter beats the mask by this much, so that the blocks which are measured meet it too.
-_MARGIN_DB = 0.2
-_MARGIN_ERRORS = 4.0
 
 
 class Planner:
@@ -118,10 +112,9 @@ class Planner:
         ideal = plan.signalling.send(uniform_blocks(0, blocks, length, stream=Stream.TUNING))[1]
         assert isinstance(plan.front_end, FrontEnd)
         lines = Lines.of(plan.front_end(ideal, generator(0, Stream.TUNING)).waveform)
-        near = lines.powers @ line_shares(lines.period, _NEAR_EDGE)
+        near = lines.powers @ line_shares(lines.period, NEAR_EDGE)
         scatter = RunningMean.of(near).stderr / max(float(near.mean()), _TINY)
-        margin_db = _MARGIN_DB + 10 * math.log10(1 + _MARGIN_ERRORS * scatter)
-        return lines.powers.mean(axis=0), lines.period, margin_db
+        return lines.powers.mean(axis=0), lines.period, margin_db_for(scatter)
 
 
 def trial_blocks(signalling: Signalling) -> Waveform:
