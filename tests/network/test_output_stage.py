@@ -24,6 +24,9 @@ PARTS = ("load", "load_out_of_band", "network", "switch", "edge")
 WIRE = Ladder((Branch(),))
 
 
+PLAIN = {"scheme": "linear", "linear_input": "plain"}
+
+
 def link(**settings):
     return Link(LinkConfig.from_mapping({"estimator": "quick", "seed": SEED, **settings}))
 
@@ -132,9 +135,13 @@ def test_a_chosen_filter_meets_its_mask(settings):
 def test_the_readmes_comparison_with_a_linear_amplifier():
     pts, linear = (link(scheme=s, aclr_db=45).measure(30) for s in ("cyclic", "linear"))
     assert pts.filter.startswith("elliptic 5")
-    assert linear.filter.startswith("elliptic 3")
-    lowered = link(aclr_db=45, supply_volts=3).measure(30 + 20 * np.log10(3 / 5))
-    stated = ((pts, 4.16, 0.86, 5.65), (linear, 3.45, 0.43, 4.86), (lowered, 3.46, 0.85, 2.47))
+    assert linear.filter.startswith("elliptic 5")
+    stated = (
+        (pts, 4.16, 0.86, 5.65),
+        (linear, 3.98, 0.59, 7.54),
+        (link(aclr_db=45, oversampling=12).measure(30), 3.43, 0.86, 6.92),
+        (link(**PLAIN, aclr_db=45).measure(30), 3.45, 0.43, 4.86),
+    )
     for point, bits, efficiency, nanojoules in stated:
         assert within(point, "mi_lower", bits, 0.005)
         assert within(point, "efficiency", efficiency, 0.005)
@@ -186,7 +193,7 @@ def test_python_keeps_a_cutoff_that_is_given_and_refuses_a_mask_for_a_function()
 
 
 def test_clipping_that_is_too_rare_to_be_drawn_still_leaks():
-    point = link(scheme="linear", blocks=8).measure(80)
+    point = link(**PLAIN, blocks=8).measure(80)
     assert "RMS 0.2" in point.variant and 70 < point.aclr_db < 85
 
 
@@ -203,7 +210,7 @@ def test_the_bracket_holds_behind_a_filter_with_dead_time():
 
 def test_the_linear_amplifier_with_no_filter():
     """In class B at an RMS of 0.4 it draws E|x| of the clipped Gaussian."""
-    point = link(scheme="linear").measure(30)
+    point = link(**PLAIN).measure(30)
     assert "RMS 0.40" in point.variant and point.edges_per_sample == 0
     assert within(point, "mi_lower", 3.50, 0.01)
     assert within(point, "supply_watts", 0.316 * 25 / 51, 0.001)
@@ -211,12 +218,12 @@ def test_the_linear_amplifier_with_no_filter():
 
 
 def test_with_only_its_back_off_the_linear_amplifier_meets_45_db_at_3_2_bit():
-    point = link(scheme="linear", aclr_db=45, network=WIRE).measure(30)
+    point = link(**PLAIN, aclr_db=45, network=WIRE).measure(30)
     assert "RMS 0.29" in point.variant and within(point, "mi_lower", 3.20, 0.01)
 
 
 def test_the_clippers_spectrum_is_that_of_clipped_samples():
-    one = link(scheme="linear", block_length=SPECTRUM_PERIOD)
+    one = link(**PLAIN, block_length=SPECTRUM_PERIOD)
     variant = one.measure(20).variant
     found = Lines.of(one.example_waveform(400, variant, 20)).powers
     expected = sum(clipped_spectrum(10 ** (-float(variant.split()[1]) / 20)))

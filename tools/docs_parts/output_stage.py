@@ -9,6 +9,13 @@ from txsim.report.link_figure import link_figure
 from txsim.report.output_stage import short_name
 from txsim.report.text import format_estimate
 
+_OTHERS = {
+    "PTS with 2 ns of dead time": {"dead_time": "2 ns"},
+    "PTS at 120 MHz": {"clock_hz": 120e6},
+    "PTS at 120 MHz, looking ahead": {"clock_hz": 120e6, "dac": "lookahead"},
+    "linear, plain": {"scheme": "linear", "linear_input": "plain"},
+}
+
 
 def run(**settings) -> LinkResult:
     return run_link(LinkConfig.from_mapping({"estimator": "quick", "snr_db": 30, **settings}))
@@ -59,8 +66,10 @@ def rival() -> None:
         add(switched.snr_db, "PTS", switched)
         add(smooth.snr_db, "linear", smooth)
         if smooth.snr_db == 30:  # the same noise, and rails that give about the same rate
-            volts = 3.0
+            volts = 4.4
             lower = run(snr_db=30 + 20 * math.log10(volts / 5), supply_volts=volts, **shared)
             add(30, f"PTS on ±{volts:g} V", lower.points[0])
+            for name, settings in _OTHERS.items():
+                add(30, name, run(**settings, **shared).points[0])
     header = ["SNR on ±5 V (dB)", "amplifier", "filter", "Mbit/s", "efficiency", "nJ per bit"]
     put_table("output.md", "rival", header, rows)

@@ -163,14 +163,15 @@ def command(
 
 def _report(results: list["LinkResult"], planned: int, paths: list[Path], as_json: bool) -> None:
     from txsim._base.files import write_json
+    from txsim.report.comparison import comparison_text
     from txsim.report.files import results_mapping
-    from txsim.report.output_stage import comparison_text, has_output_stage, misses_mask
+    from txsim.report.output_stage import misses_mask
     from txsim.report.tables import distinguishing_labels, link_table
 
     document = results_mapping(results, planned)
     tables = [link_table(result) for result in results]
-    if len(results) > 1 and any(has_output_stage(result.config) for result in results):
-        tables.append(comparison_text(results, distinguishing_labels(results)))
+    if len(results) > 1:
+        tables.insert(0, comparison_text(results, distinguishing_labels(results)))
     report(document if as_json else "\n\n\n".join(filter(None, tables)))
     for config, missed in (
         (r.config, [p for p in r.points if misses_mask(r.config, p)]) for r in results

@@ -1,7 +1,5 @@
 """What a run says of its output stage: the ladder's parts, the mask, the power, and the rivals."""
 
-from collections.abc import Callable, Sequence
-
 import numpy as np
 
 from txsim.config import LinkConfig
@@ -19,7 +17,6 @@ POWER_PARTS = {
     "edge_watts": "edges",
 }
 _SURE_ERRORS = 2.0  # so a link that just meets its mask is said to miss it in one run of 44
-_RANKED_ERRORS = 3  # a rate nearer to zero gives an energy per bit too unsure to be compared
 _NOTABLE_GAIN_DB = 0.2  # a filter that raises the band by less adds about 0.03 bit at most
 _NOTABLE_PEAK_DB = 3.0  # more than the ripple of a usual design
 _LEAST_SHARE = 1e-9  # of the supply: a part that takes less takes none, but for rounding
@@ -184,64 +181,3 @@ def _gain_text(circuit: OutputCircuit) -> str:
             "The SNR is that with a plain wire, so the rates can pass the bounds.",
         ]
     return "\n".join(lines)
-
-
-def comparison_text(results: Sequence[LinkResult], labels: Sequence[str]) -> str:
-    """Several schemes side by side, all by the simple receiver, which is the one that all have."""
-    bandwidth_hz = results[0].config.energy.bandwidth_hz
-    size, prefix = prefix_for(2 * bandwidth_hz)
-    by_snr: dict[float, list[tuple[str, RatePoint]]] = {}
-    for label, result in zip(labels, results, strict=True):
-        for point in result.points:
-            if not point.fault and point.mi_quick > _RANKED_ERRORS * point.mi_quick_stderr:
-                by_snr.setdefault(point.snr_db, []).append((label, point))
-    if not by_snr:
-        return ""
-
-    def joules(point: RatePoint) -> tuple[float, float]:
-        watts, watts_stderr = point.supply_watts or 0.0, point.supply_watts_stderr or 0.0
-        per_sample = watts / (2 * bandwidth_hz)
-        if point.energy_per_bit_joules:  # this also counts a block that outlasts its N intervals
-            per_sample = point.energy_per_bit_joules * point.mi_lower
-        per_bit = per_sample / point.mi_quick
-        return per_bit, per_bit * np.hypot(
-            watts_stderr / watts, point.mi_quick_stderr / point.mi_quick
-        )
-
-    unit, energy_prefix = prefix_for(
-        min(joules(p)[0] for pairs in by_snr.values() for _, p in pairs)
-    )
-    scale = 2 * bandwidth_hz / size
-    rows = [
-        [
-            f"{snr_db:g}",
-            label,
-            short_name(point.filter),
-            format_estimate(point.aclr_db, point.aclr_db_stderr, 1),
-            format_estimate(scale * point.mi_quick, scale * point.mi_quick_stderr, 2),
-            format_estimate(point.efficiency, point.efficiency_stderr),
-            format_estimate(joules(point)[0] / unit, joules(point)[1] / unit, 2),
-        ]
-        for snr_db, pairs in by_snr.items()
-        for label, point in pairs
-    ]
-    header = ["SNR dB", "scheme", "filter", "ACLR dB", f"{prefix}bit/s", "efficiency"]
-
-    def winners(cost: Callable[[RatePoint], float]) -> str:
-        snrs: dict[str, list[str]] = {}
-        for snr_db, pairs in by_snr.items():
-            if len(pairs) == len(results):
-                snrs.setdefault(min(pairs, key=lambda p: cost(p[1]))[0], []).append(f"{snr_db:g}")
-        return "; ".join(f"{label} at {', '.join(where)} dB" for label, where in snrs.items())
-
-    verdicts = {"Fastest": lambda p: -p.mi_quick, "Least energy per bit": lambda p: joules(p)[0]}
-    return "\n".join(
-        [
-            f"Side by side, for a simple receiver: W = {with_prefix(bandwidth_hz, 'Hz')}, "
-            f"rails of +/- {results[0].config.energy.supply_volts:g} V",
-            "",
-            format_table([*header, f"{energy_prefix}J/bit"], rows, left=3),
-            "",
-            *(f"{name}: {found}." for name, cost in verdicts.items() if (found := winners(cost))),
-        ]
-    ).rstrip()
