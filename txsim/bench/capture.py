@@ -5,7 +5,7 @@ import scipy.fft
 
 from txsim._base.arrays import Floats
 from txsim.bench.band import FINE, Band, fast_length, integral
-from txsim.modem.frame import BLOCKS_AT, PREAMBLE, frame_waveform
+from txsim.modem.frame import BLOCKS_AT, PREAMBLE, whole_frame
 from txsim.streaming.levels import FramePlace
 from txsim.transports import Source
 
@@ -24,7 +24,7 @@ class Capture:
 
     def __init__(self, source: Source, place: FramePlace) -> None:
         self._source, self._place = source, place
-        self.sent = frame_waveform(*place.content.frame(place.number))
+        self.sent = whole_frame(place.content, place.number)
         self.length = fast_length(min(self.sent.block_length - 1, _MOST_INTERVALS))
         self.resolution, self.levels = source.own_step / place.interval, place.levels
         self.is_even = bool(source.own_count)

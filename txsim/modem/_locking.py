@@ -10,6 +10,7 @@ from txsim.modem import frame
 from txsim.modem import header as frame_header
 from txsim.modem._window import Window
 from txsim.modem.header import Header
+from txsim.modem.lost_pulses import Lost, judged, spectrum_without
 from txsim.sync import acquisition
 from txsim.sync import baseband as sync
 from txsim.sync.acquisition import Sighting
@@ -20,6 +21,7 @@ TRAINING_AT = frame.PREAMBLE + frame.EXTENSION
 MARGIN = sync.FILTER_HALF_SPAN + 4  # intervals that the filter reads beyond what it returns
 _PIVOT = TRAINING_AT + frame.TRAINING_PERIOD / 2
 _HEADER_AT = frame.HEADER_AT + frame.EXTENSION
+_PULSE_ROUNDS = 4  # the gains and the lost pulses are each fitted for the other
 _ON_TIME = 0.2  # samples of the baseband
 _START_SLACK = 48  # intervals by which the preamble's start may be misjudged
 # How far past a sighting the stream must reach before it can be confirmed.
@@ -40,12 +42,23 @@ class Lock(NamedTuple):
     rate: float  # samples per interval
     carrier: float  # cycles per sample
     path: Path | None = None  # if it is too long for the block equaliser
+    lost: Lost = frozenset()  # the training's pulses that the sender's switch does not pass
 
     @classmethod
     def starting_at(
-        cls, sample: float, rate: float, carrier: float, path: Path | None = None
+        cls,
+        sample: float,
+        rate: float,
+        carrier: float,
+        path: Path | None = None,
+        lost: Lost = frozenset(),
     ) -> "Lock":
-        return cls(sample + _PIVOT * rate, rate, carrier, path)
+        return cls(sample + _PIVOT * rate, rate, carrier, path, lost)
+
+    @property
+    def training(self) -> Complexes:
+        """Fourier coefficients −n..n of the training, as it leaves the sender."""
+        return spectrum_without(self.lost)
 
     def sample_at(self, interval: float) -> float:
         return self.pivot + (interval - _PIVOT) * self.rate
@@ -87,7 +100,18 @@ def equaliser(samples: Samples, lock: Lock, distance: int, copies: int) -> Equal
     """Fitted to so many `copies` of the training, `distance` apart."""
     shape = partial(lock.path.block_shape, extension=frame.EXTENSION) if lock.path else None
     spectra = training_spectra(samples, distance, copies)
-    return Equaliser.fit_unspoilt(spectra, frame.training_spectrum(), shape)
+    return Equaliser.fit_unspoilt(spectra, lock.training, shape)
+
+
+def with_lost_pulses(samples: Samples, lock: Lock, distance: int, shortest: float) -> Lock:
+    """`lock`, knowing which of the training's pulses under `shortest` are missing."""
+    spectra = training_spectra(samples, distance, 2)
+    for _ in range(_PULSE_ROUNDS):
+        lost = judged(lock.lost, equaliser(samples, lock, distance, 2), spectra, shortest)
+        if lost == lock.lost:
+            break
+        lock = lock._replace(lost=lost)
+    return lock
 
 
 def confirm(window: Window, sighting: Sighting) -> Lock | None:
@@ -106,7 +130,7 @@ def align(window: Window, rough: Lock) -> Lock | None:
     samples, lock = steady_baseband(
         window, rough, -_START_SLACK, frame.HEADER_AT + 2 * _START_SLACK
     )
-    if (found := sync.locate_block(samples, frame.training_spectrum())) is None:
+    if (found := sync.locate_block(samples, lock.training)) is None:
         return None
     return lock._replace(pivot=lock.sample_at(found / 2 - _START_SLACK + frame.TRAINING_PERIOD / 2))
 
@@ -144,7 +168,7 @@ def next_opening(window: Window, expected: Lock, before: Equaliser) -> Opening |
     This is the usual case, and needs neither a search nor a fit.
     """
     samples, lock = steady_baseband(window, expected, 0, frame.BLOCKS_AT)
-    known, received = frame.training_spectrum(), training_spectra(samples, 0, 1)[0]
+    known, received = lock.training, training_spectra(samples, 0, 1)[0]
     if not received.any() or abs(late := sync.fine_delay(received, known)) > _ON_TIME:
         return None
     spectra = sync.block_spectra(samples, _HEADER_AT, frame_header.PERIOD, 0, 1)
@@ -161,6 +185,6 @@ def closing_lock(window: Window, lock: Lock, distance: int, rate_is_known: bool)
     samples = baseband(
         window, lock, TRAINING_AT + distance - slack, frame.TRAINING_PERIOD + 2 * slack
     )
-    if (found := sync.locate_block(samples, frame.training_spectrum())) is None:
+    if (found := sync.locate_block(samples, lock.training)) is None:
         return None
     return lock._replace(rate=lock.rate * (1 + (found / 2 - slack) / distance))

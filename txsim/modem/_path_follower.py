@@ -10,6 +10,7 @@ from txsim.modem import header as frame_header
 from txsim.modem._locking import Lock, Opening
 from txsim.modem._window import Window
 from txsim.modem.header import Header
+from txsim.modem.lost_pulses import training_without
 from txsim.sync import baseband as sync
 from txsim.sync import echoes
 from txsim.sync.equaliser import Equaliser
@@ -82,14 +83,16 @@ class PathFollower:
             path = self._fit(rough, header, (EARLIEST, LATEST), True)
         return lock._replace(path=path) if path or lock.path else None
 
-    def look_beyond(self, header: Header, samples: Samples, equaliser: Equaliser) -> None:
+    def look_beyond(
+        self, header: Header, samples: Samples, equaliser: Equaliser, lock: Lock
+    ) -> None:
         """For a part of the path that comes too late to be undone. `samples` are a whole frame.
 
         The header is the longer known block, but only the closing training follows the data.
         """
         start, period = len(samples) // 2 - frame.slot(frame.TRAINING_PERIOD), frame.TRAINING_PERIOD
         spectrum = sync.block_spectra(samples, start + frame.EXTENSION, period, 0, 1)[0]
-        closing = equaliser.errors(spectrum, frame.training_spectrum())
+        closing = equaliser.errors(spectrum, lock.training)
         opening = _header_errors(samples, equaliser, header)
         # The blocks are all alike in their spectrum, so chance is the same at every delay.
         blocks, at = samples[2 * frame.BLOCKS_AT :], start + frame.EXTENSION - frame.BLOCKS_AT
@@ -105,7 +108,7 @@ class PathFollower:
     def _fit(
         self, lock: Lock, header: Header | None, reach: tuple[int, int], needed: bool = False
     ) -> Path | None:
-        sent = frame.opening_waveform(header)
+        sent = frame.opening_waveform(header, training_without(lock.lost))
         plain, known = lock._replace(path=None), sent.block_length
         span = (0, known + frame.PREAMBLE)
         guide = _locking.baseband(self._window, lock, *span) if _is_lopsided(lock.path) else None

@@ -14,6 +14,7 @@ from txsim.modem._path_follower import PathFollower
 from txsim.modem._window import Window
 from txsim.modem.header import Header
 from txsim.modem.kinds import kind_of
+from txsim.modem.lost_pulses import Lost
 from txsim.sync import acquisition
 from txsim.sync import baseband as sync
 from txsim.sync.acquisition import LineSearch, Sighting
@@ -47,6 +48,7 @@ class CapturedFrame:
     path: Path | None = None
     equaliser: Equaliser | None = None  # what followed `path`
     unfollowed: Remnant | None = None  # a part of the path that is too late to be undone
+    lost_pulses: Lost = frozenset()  # of the training
 
     @property
     def end_sample(self) -> float:
@@ -150,7 +152,9 @@ class Demodulator:
                 return opening.lock.sample_at(frame.HEADER_AT)
             resume, rate = captured.end_sample, captured.samples_per_interval
             window.forget_before(resume - _LOOKBACK_INTERVALS * rate)
-            lock = Lock.starting_at(resume, rate, captured.carrier, captured.path)
+            lock = Lock.starting_at(
+                resume, rate, captured.carrier, captured.path, captured.lost_pulses
+            )
             before = captured.equaliser
 
     def _open(self, lock: Lock, rate_is_known: bool) -> Opening | None:
@@ -163,6 +167,8 @@ class Demodulator:
         header, lock, _ = opening
         try:
             period = _period(header)
+            if lock.lost and not kind_of(header).shortest_pulse(header):
+                lock = lock._replace(lost=frozenset())
         except InputError as error:
             self.refusal = str(error)
             return None
@@ -176,12 +182,20 @@ class Demodulator:
 
         samples, lock, equaliser, steps = self._levelled(lock, closed, header, intervals)
         if steps is not None and self._paths.is_due(equaliser.mean_error):
+            shortest = kind_of(header).shortest_pulse(header)
+            known = (
+                _locking.with_lost_pulses(samples, lock, distance, shortest) if shortest else lock
+            )
+            if known.lost != lock.lost:  # they had also put the timing out a little
+                known = _locking.align(self._window, known) or known
+                closed = _locking.closing_lock(self._window, known, distance, True)
+                samples, lock, equaliser, steps = self._levelled(known, closed, header, intervals)
             if better := self._paths.refitted(lock, header, samples, equaliser):
                 again = self._levelled(better, better, header, intervals)
                 # Undoing a path leaves an error of its own, which shows where there is no noise.
                 if lock.path or again[2].mean_error < _AS_GOOD * equaliser.mean_error:
                     samples, lock, equaliser, steps = again
-            self._paths.look_beyond(header, samples, equaliser)
+            self._paths.look_beyond(header, samples, equaliser, lock)
         if steps is not None and self._paths.unfollowed:  # which the opening may be too early for
             equaliser = _locking.equaliser(samples[2 * distance :], lock, 0, 1)
         at, stride = frame.BLOCKS_AT + frame.EXTENSION, frame.slot(period)
@@ -198,6 +212,7 @@ class Demodulator:
             path=lock.path,
             equaliser=equaliser,
             unfollowed=self._paths.unfollowed,
+            lost_pulses=lock.lost,
         )
 
     def _levelled(

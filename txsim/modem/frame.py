@@ -3,8 +3,10 @@
 docs/formats.md is its specification. Times are in Nyquist intervals.
 """
 
+from dataclasses import replace
 from functools import cache
 from itertools import groupby
+from typing import Protocol, cast
 
 import numpy as np
 
@@ -26,6 +28,17 @@ MAX_BODY = 1 << 18
 _HIGHEST_CARRIER = 0.4  # cycles per sample; nearer to a half, the band would not fit
 
 IMAGE_RATES, BINARY_RATES = (4, 6, 8), (16, 32, 64)  # samples per interval
+
+
+class Frames(Protocol):
+    """What a transmitter can send, such as `ProbeFrames` or `PayloadFrames`."""
+
+    @property
+    def frames(self) -> int:
+        """How many; 0 for no end."""
+
+    def frame(self, number: int) -> tuple[frame_header.Header, Waveform]:
+        """The header and the data blocks of the frame with that number, counted from 0."""
 
 
 def slot(period: int) -> int:
@@ -69,12 +82,30 @@ def training_spectrum() -> Complexes:
 
 def frame_waveform(header: frame_header.Header, blocks: Waveform) -> Waveform:
     """The whole frame as one isolated block. `blocks` are cyclic."""
-    return _after_preamble(_training(), frame_header.header_waveform(header), blocks, _training())
+    return _after_preamble(training(), frame_header.header_waveform(header), blocks, training())
 
 
-def opening_waveform(header: frame_header.Header | None) -> Waveform:
-    """What a receiver knows of a frame before its blocks, or with no `header` before that."""
-    return _after_preamble(_training(), *([frame_header.header_waveform(header)] if header else []))
+def whole_frame(content: Frames, number: int) -> Waveform:
+    """Frame `number`, as `content` has it sent."""
+    if own := getattr(content, "waveform", None):
+        return cast(Waveform, own(number))
+    return frame_waveform(*content.frame(number))
+
+
+def without_short_runs(whole: Waveform, oversampling: int, least_ticks: int) -> Waveform:
+    """Each run of a part that has fewer than `least_ticks` takes the level before it."""
+    ticks = np.diff(np.rint(whole.times[0] * oversampling), append=np.inf)
+    kept = np.where(ticks < least_ticks, 0, np.arange(len(ticks)))
+    return replace(whole, levels=whole.levels[:, np.maximum.accumulate(kept)])
+
+
+def opening_waveform(header: frame_header.Header | None, known: Waveform | None = None) -> Waveform:
+    """What a receiver knows of a frame before its blocks, or with no `header` before that.
+
+    `known` is the training, if it is not as it should be.
+    """
+    headers = [frame_header.header_waveform(header)] if header else []
+    return _after_preamble(known or training(), *headers)
 
 
 def runs_on_ticks(whole: Waveform, start: int, stop: int, oversampling: int) -> Part:
@@ -104,7 +135,7 @@ def _training_uniforms() -> Floats:
 
 
 @cache
-def _training() -> Waveform:
+def training() -> Waveform:
     return CyclicEncoder(TRAINING_PERIOD)(_training_uniforms())
 
 

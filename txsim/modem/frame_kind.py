@@ -35,6 +35,10 @@ class FrameKind(ABC):
     def block_numbers(self, header: Header) -> range | None:
         """Numbers that are the same whenever these blocks are sent again, if there are such."""
 
+    def shortest_pulse(self, header: Header) -> float:
+        """In intervals: the blocks have none that is narrower."""
+        return 0.0
+
     def block_samples(self, header: Header) -> int:
         """N, the Nyquist samples of each block that a rate refers to."""
         return header.block_length

@@ -171,6 +171,9 @@ class ProbeKind(SeededKind):
     def period(self, header: Header) -> int:
         return _period(header.block_length, header_scheme(header) == "cyclic")
 
+    def shortest_pulse(self, header: Header) -> float:
+        return header.parameter / _GUARD_STEPS if header_scheme(header) == "d" else 0.0
+
     def scorer(self, header: Header, table: Table | None) -> ProbeFrames:
         return ProbeFrames.from_header(header, table)
 

@@ -8,7 +8,7 @@ from firmware_models.byte_frames import FRAME_BYTES, FrameHead
 from txsim._base.checks import check_count
 from txsim.errors import InputError
 from txsim.frontend import FrontEnd
-from txsim.modem.frame import frame_intervals
+from txsim.modem.frame import frame_intervals, frame_waveform, without_short_runs
 from txsim.modem.header import Header
 from txsim.modem.payload import MAX_PAYLOAD_BYTES, check_payload_size
 from txsim.modem.sequential_codec import body_period, encode_body
@@ -28,7 +28,8 @@ class SequentialFrames:
     """The frames that carry `data` at `rate`, exactly as the C encoder sends them.
 
     The edges lie on a clock of `oversampling` ticks an interval, which the headers name. Give that
-    of the DAC, so that the receiver allows for its rounding.
+    of the DAC, so that the receiver allows for its rounding. The training leaves out any run of
+    fewer than `least_ticks`, for a switch that could not make it.
 
     >>> SequentialFrames(bytes(10_000)).frames
     3
@@ -37,10 +38,13 @@ class SequentialFrames:
     data: bytes = field(repr=False)
     rate: SequentialRate = field(default_factory=sequential_rate_for_snr)
     oversampling: int = MEASURED_OVERSAMPLING
+    least_ticks: int = 0
 
     def __post_init__(self) -> None:
         check_payload_size(len(self.data))
         check_count("oversampling", self.oversampling, *layout.OVERSAMPLING_RANGE)
+        data_ticks = layout.MIN_GAP_STEPS * self.oversampling // layout.STEPS
+        check_count("least_ticks", self.least_ticks, 0, data_ticks)
 
     @property
     def frames(self) -> int:
@@ -68,6 +72,13 @@ class SequentialFrames:
         fields = layout.header_fields(self.rate.quarter_bits, self.oversampling, head)
         part = self.data[head.position : head.position + head.length]
         return Header.from_fields(fields), encode_body(self.rate, part, self.oversampling)
+
+    def waveform(self, number: int) -> Waveform:
+        """The whole of frame `number`."""
+        whole = frame_waveform(*self.frame(number))
+        if not self.least_ticks:
+            return whole
+        return without_short_runs(whole, self.oversampling, self.least_ticks)
 
     @cached_property
     def _heads(self) -> list[FrameHead]:

@@ -1,6 +1,7 @@
 """The rates of the modem on `sequential`, and the constants that its senders need."""
 
 import json
+import math
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from importlib import resources
@@ -105,15 +106,31 @@ def places() -> tuple[int, ...]:
     return tuple(_stored()["places"])
 
 
+def shortest_run_ticks(oversampling: int, min_pulse: float, edge_correction: float) -> int:
+    """What a run needs to pass the switch once it is corrected, up to the data's shortest."""
+    if not min_pulse:
+        return 0
+    needed = math.ceil(round(min_pulse * oversampling, 6))
+    needed += abs(correction_ticks(edge_correction, oversampling))
+    return min(needed, MIN_GAP_STEPS * oversampling // STEPS)
+
+
 @lru_cache(maxsize=8)
 def byte_design(
-    rate: SequentialRate, oversampling: int = MEASURED_OVERSAMPLING, *, edge_correction: float = 0.0
+    rate: SequentialRate,
+    oversampling: int = MEASURED_OVERSAMPLING,
+    *,
+    edge_correction: float = 0.0,
+    min_pulse: float = 0.0,
 ) -> ByteDesign:
     """What `firmware_models` needs to send at `rate`, on a clock of so many ticks an interval.
 
-    `edge_correction` is that of `FrontEnd`, in Nyquist intervals. It is rounded to whole ticks.
+    `edge_correction` and `min_pulse` are those of `FrontEnd`, in Nyquist intervals. The first is
+    rounded to whole ticks. The training leaves out its pulses that the second would not pass.
     """
     opening = frame.opening_waveform(None)
+    if least_ticks := shortest_run_ticks(oversampling, min_pulse, edge_correction):
+        opening = frame.without_short_runs(opening, oversampling, least_ticks)
     with design_errors():
         return ByteDesign(
             quarter_bits=rate.quarter_bits,

@@ -48,6 +48,9 @@ class StreamKind(FileKind):
         rate, head = read_head(header)
         return body_period(rate.quarter_bits, head.length)
 
+    def shortest_pulse(self, header: Header) -> float:
+        return byte_frames.MIN_GAP_STEPS / byte_frames.STEPS
+
     def block_samples(self, header: Header) -> int:
         return byte_frames.body_edges(header.content - byte_frames.CONTENT, header.block_length)
 
