@@ -5,6 +5,7 @@
 any of them, with a `Modulator`, to `txsim.streaming.Transmitter`.
 """
 
+from txsim.modem.baseline_frames import BaselineFrames
 from txsim.modem.codec import Decoded, decode_word, encode_word
 from txsim.modem.error_rate import ErrorRates, measure_error_rates
 from txsim.modem.firmware_frames import FirmwareFrames as FirmwareFrames
@@ -22,6 +23,7 @@ from txsim.modem.sequential_rates import (
 )
 
 __all__ = [
+    "BaselineFrames",
     "Decoded",
     "ErrorRates",
     "Modulator",

@@ -85,12 +85,8 @@ class FirmwareFrames(ProbeFrames):
         turns = np.arange(received.spectrum.shape[1]) * frame.EXTENSION / self.period
         advanced = received.spectrum * np.exp(2j * np.pi * turns)
         scores = super().score(number, received._replace(spectrum=advanced))
-        share = 1 / (1 + self._distortion().mean() / received.noise_variances.mean())
-        return scores._replace(
-            errors=share * scores.errors,
-            residuals=share * scores.residuals,
-            steady=share * scores.steady,
-        )
+        own = self._distortion().mean()
+        return scores.without(own / (own + received.noise_variances.mean()))
 
     def framed_design(
         self, cycle_frames: int = 16, *, edge_correction: float = 0.0

@@ -1,6 +1,7 @@
 """The table of the kinds of frame. A new kind is a `FrameKind` in its own file, and a line here."""
 
 from txsim.errors import InputError
+from txsim.modem.baseline_frames import BaselineKind
 from txsim.modem.firmware_frames import FirmwareKind
 from txsim.modem.frame_kind import FileKind, SeededKind
 from txsim.modem.header import Header
@@ -11,6 +12,7 @@ from txsim.modem.sequential_stream import StreamKind
 # The first that has a header's version and content reads it.
 KINDS: tuple[SeededKind | FileKind, ...] = (
     ProbeKind(),
+    BaselineKind(),
     FirmwareKind(),
     PayloadKind(),
     StreamKind(),

@@ -33,6 +33,13 @@ class BlockScores(NamedTuple):
     steady: Floats  # and of those, with the baseline's drift taken out too
     ceilings: Floats  # Shannon's capacity, in bits per sample, for noise like the block's errors
 
+    def without(self, share: float) -> "BlockScores":
+        """Less the `share` of the errors that is the scheme's own, and no fault of the link."""
+        kept = 1 - share
+        return self._replace(
+            errors=kept * self.errors, residuals=kept * self.residuals, steady=kept * self.steady
+        )
+
 
 def block_samples(received: Equalised, length: int) -> Floats:
     """Each block's samples at t = 1..`length`."""
@@ -50,17 +57,23 @@ class Comparison:
     samples: Floats
     rates: Callable[[ChannelModel, Selection], Floats]  # of those blocks, in bits per sample
 
-    def scores(self, model: ChannelModel) -> BlockScores:
-        """`model` holds the noise that the training leads one to expect."""
+    def scores(self, model: ChannelModel, unit_gains: bool = True) -> BlockScores:
+        """`model` holds the noise that the training leads one to expect.
+
+        With `unit_gains` it describes `sent` itself, and `rates` are those of the quick bound.
+        """
         received, sent, samples = self.received, self.sent, self.samples
         length, variances = model.block_length, model.noise_variances
 
         def nats(scale: float, blocks: Selection) -> Floats:
-            bits = self.rates(replace(model, noise_variances=scale * variances), blocks)
+            bits = self.rates(replace(model, noise_variances=scale * model.noise_variances), blocks)
             return bits * length * math.log(2)
 
         total = nats(1.0, slice(None)) + math.log1p(-_DOUBT - _WORSE)
-        total += _baseline_allowance(model, sent, samples, float(variances[0]))
+        if unit_gains:
+            total += _baseline_allowance(model, sent, samples, float(variances[0]))
+        else:
+            variances = variances * np.abs(model.gains) ** 2
         ceilings, usual, heard, wanted = _capacity(samples - sent), variances.mean(), samples, sent
         if received.coloured:  # the errors are judged as they were before the path was undone
             places = np.arange(len(variances)) * (2 * len(received.gains) - 1) / length

@@ -5,8 +5,6 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import cast
 
-import numpy as np
-
 from txsim._base.arrays import Floats
 from txsim._base.parallel import map_in_order
 from txsim._base.statistics import RunningMean
@@ -14,19 +12,15 @@ from txsim.config import LinkConfig
 from txsim.errors import InputError
 from txsim.frontend import FrontEnd
 from txsim.frontend.power import Lines
-from txsim.frontend.tuning import TRIAL_SAMPLES
 from txsim.network.mask import NEAR_EDGE, LadderSearch, line_shares, margin_db_for
 from txsim.randomness import Stream, generator, uniform_blocks
-from txsim.signalling.baselines import SigmaDelta
 from txsim.signalling.linear import Linear
-from txsim.signalling.protocol import Signalling
 from txsim.signalling.shaped import encoder_of
+from txsim.signalling.trial import trial_blocks
 from txsim.transmitter._blocked import check_band_is_open
 from txsim.transmitter.linear import LinearPlanner
 from txsim.transmitter.plan import Plan
-from txsim.waveform import Waveform
 
-_PEAK_DRAWS = 32  # a trial holds the highest peak of this many times its own blocks
 # More samples give the spectrum less scatter, and so the filter a smaller margin, but take longer.
 _SPECTRUM_SAMPLES, _FEWEST_SPECTRUM_BLOCKS, _LARGEST_SPECTRUM_CUT = 1 << 14, 8, 8
 _TINY = 1e-300  # keeps a ratio defined where nothing leaks
@@ -115,15 +109,3 @@ class Planner:
         near = lines.powers @ line_shares(lines.period, NEAR_EDGE)
         scatter = RunningMean.of(near).stderr / max(float(near.mean()), _TINY)
         return lines.powers.mean(axis=0), lines.period, margin_db_for(scatter)
-
-
-def trial_blocks(signalling: Signalling) -> Waveform:
-    """The ideal blocks on which a DAC is tuned."""
-    blocks = max(1, TRIAL_SAMPLES // signalling.block_length)
-    draws = blocks * (_PEAK_DRAWS if isinstance(signalling, SigmaDelta) else 1)
-    uniforms = uniform_blocks(0, draws, signalling.block_length, stream=Stream.TUNING)
-    if draws > blocks:  # rare peaks overload the search, so the trial must hold one
-        parts = np.split(uniforms, _PEAK_DRAWS)
-        peaks = np.concatenate([np.abs(signalling.send(u)[1].levels).max(axis=1) for u in parts])
-        uniforms = uniforms[[peaks.argmax(), *range(1, blocks)]]
-    return signalling.send(uniforms)[1]
