@@ -12,6 +12,8 @@ import scipy.fft
 from txsim._base.arrays import Floats, Samples
 from txsim._base.checks import check_choice, check_count, check_number
 from txsim._base.jit import kernel
+from txsim.channel.cascade import cascade
+from txsim.channel.ideal_filter import FrequencyResponse
 from txsim.channel.noise import MAX_SNR_DB, MIN_SNR_DB
 from txsim.channel.resampling import Taps, windowed_sinc
 from txsim.encoders import CyclicEncoder
@@ -22,7 +24,7 @@ from txsim.frontend.tuning import TRIAL_SAMPLES
 from txsim.modem import frame
 from txsim.modem.probe import ProbeFrames
 from txsim.modem.rates import BLOCK_LENGTH, DEFAULT_SNR_DB
-from txsim.network import OutputCircuit
+from txsim.modem.seeded import SeededFrames
 from txsim.randomness import MAX_SEED, Stream, generator
 from txsim.sync.baseband import FILTER_BETA, FILTER_CUTOFF, FILTER_HALF_SPAN
 from txsim.waveform import Waveform
@@ -58,6 +60,7 @@ class Modulator:
         seed: of the noise and the jitter.
         as_firmware: a rounding DAC makes its edge correction as the firmware does, in whole ticks
             and after the rounding. `Transmitter` sets this for frames that the firmware sends.
+        path: what follows the load, for a radio that is only simulated. It comes before the noise.
     """
 
     front_end: FrontEnd = field(default_factory=FrontEnd)
@@ -67,6 +70,7 @@ class Modulator:
     snr_db: float | None = None
     seed: int = 0
     as_firmware: bool = False
+    path: FrequencyResponse | None = None
 
     def __post_init__(self) -> None:
         check_choice("waveform", self.waveform, ("image", "binary"))
@@ -105,16 +109,21 @@ class Modulator:
 
     @cached_property
     def _spill(self) -> int:
-        return _SPILL + (_ringing(circuit) if (circuit := self.front_end.circuit) else 0)
+        return _SPILL + (_ringing(self._response) if self._response else 0)
+
+    @cached_property
+    def _response(self) -> FrequencyResponse | None:
+        return cascade(self.front_end.circuit, self.path)
 
     @cached_property
     def _peak(self) -> float:
         """A network's ringing and resonances make higher peaks."""
-        if not (circuit := self.front_end.circuit):
-            return _PEAK
-        return _RINGING_PEAK * max(float(abs(circuit(np.linspace(0, 1, 1024))).max()), 1.0)
+        if not self._response:
+            return 1.0 if self.waveform == "binary" else _PEAK
+        highest = float(abs(self._response(np.linspace(0, 1, 1024))).max())
+        return _RINGING_PEAK * max(highest, 0.0 if self.path else 1.0)
 
-    def tuned(self, snr_db: float | None = None, probe: ProbeFrames | None = None) -> "Modulator":
+    def tuned(self, snr_db: float | None = None, probe: SeededFrames | None = None) -> "Modulator":
         """A copy whose look-ahead DAC, if it has one, is tuned for `probe` or else for a file.
 
         By default `snr_db` is that of the added noise, or 25 if there is none.
@@ -144,23 +153,30 @@ class Modulator:
         front_end, waveform = self._corrected(waveform)
         return front_end(waveform, generator(self.seed, Stream.FRONT_END, number)).waveform
 
-    def render(self, number: int, waveform: Waveform) -> Rendered:
-        """The real samples of frame `number`, from its whole ideal `waveform`, for `stream`."""
+    def render(self, number: int, waveform: Waveform, is_piece: bool = False) -> Rendered:
+        """The real samples of frame `number`, from its whole ideal `waveform`, for `stream`.
+
+        A piece of a longer waveform has edges beyond both of its ends, which the hardware sees
+        and the samples leave out.
+        """
         size = (waveform.block_length + 2 * self._spill) * self.rate
-        if self.waveform == "binary":
-            clocked, changes = self.ticks(waveform), np.zeros(size, np.float32)
-            ticks = np.rint((clocked.times[0] + _SPILL) * self.rate).astype(np.int64)
-            np.add.at(changes, ticks, clocked.steps[0].astype(np.float32))
-            return Rendered(number, np.cumsum(changes))
-        output = self.amplified(number, waveform)
-        ramps = np.zeros(output.times.shape[1]) if output.ramps is None else output.ramps[0]
+        binary = self.waveform == "binary"
+        output = self.ticks(waveform) if binary else self.amplified(number, waveform)
+        output = _within_its_ends(output) if is_piece else output
         instants = (output.times[0] + self._spill) * self.rate
-        table = _edge_table(self.rate)
-        values = _draw(instants, output.steps[0], ramps * self.rate, table, size)
-        if circuit := self.front_end.circuit:
+        if binary:
+            changes = np.zeros(size, np.float32)
+            ticks = np.rint(instants).astype(np.int64)
+            np.add.at(changes, ticks, output.steps[0].astype(np.float32))
+            values = np.cumsum(changes)
+        else:
+            ramps = np.zeros(len(instants)) if output.ramps is None else output.ramps[0]
+            table = _edge_table(self.rate)
+            values = _draw(instants, output.steps[0], ramps * self.rate, table, size)
+        if self._response:
             padded = scipy.fft.next_fast_len(size, real=True)
-            spectrum = scipy.fft.rfft(values, padded) * _line_gains(circuit, padded, self.rate)
-            values = scipy.fft.irfft(spectrum, padded)[:size]
+            gains = _line_gains(self._response, padded, self.rate)
+            values = scipy.fft.irfft(scipy.fft.rfft(values, padded) * gains, padded)[:size]
         return Rendered(number, values)
 
     def stream(self, frames: Iterable[Rendered]) -> Iterator[Samples]:
@@ -188,7 +204,7 @@ class Modulator:
     def _on_carrier(self, values: Taps, position: int, rng: np.random.Generator) -> Samples:
         # Each rail's noise has the density that gives a Nyquist sample the variance 1/SNR.
         deviation = 0.0 if self.snr_db is None else math.sqrt(self.rate / 10 ** (self.snr_db / 10))
-        scale = 1 / ((1.0 if self.waveform == "binary" else self._peak) + _NOISE_PEAK * deviation)
+        scale = 1 / (self._peak + _NOISE_PEAK * deviation)
         if self.baseband:
             cycle = np.ones(1)
         else:
@@ -202,18 +218,27 @@ class Modulator:
         return samples
 
 
-def _ringing(circuit: OutputCircuit) -> int:
+def _within_its_ends(piece: Waveform) -> Waveform:
+    """The edges from 0 to N, between a step from 0 and one back. The next piece undoes the last."""
+    first, stop = np.searchsorted(piece.times[0], [0, piece.block_length])
+    times = np.concatenate([[0.0], piece.times[0, first:stop], [piece.block_length]])
+    levels = np.append(np.append(0.0, piece.levels[0])[first : stop + 1], 0.0)
+    ramps = None if piece.ramps is None else np.pad(piece.ramps[:, first:stop], ((0, 0), (1, 1)))
+    return Waveform(times[None], levels[None], piece.block_length, ramps=ramps)
+
+
+def _ringing(response: FrequencyResponse) -> int:
     """The intervals, to either side, that hold nearly all of a network's response in the image."""
     frequencies = np.arange(8 * _MOST_RINGING + 1) / (8 * _MOST_RINGING)
-    energies = scipy.fft.irfft(circuit(frequencies) * np.cos(np.pi / 2 * frequencies) ** 2) ** 2
+    energies = scipy.fft.irfft(response(frequencies) * np.cos(np.pi / 2 * frequencies) ** 2) ** 2
     half = len(energies) // 2  # at two samples an interval
     beyond = np.cumsum((energies[:half] + energies[: half - 1 : -1])[::-1])[::-1]
     return min(int(np.count_nonzero(beyond > _RINGING_LEFT * beyond[0])) // 2 + 1, _MOST_RINGING)
 
 
 @lru_cache(maxsize=4)
-def _line_gains(circuit: OutputCircuit, size: int, rate: int) -> Samples:
-    return circuit(scipy.fft.rfftfreq(size, 1 / rate)).astype(np.complex64)
+def _line_gains(response: FrequencyResponse, size: int, rate: int) -> Samples:
+    return response(scipy.fft.rfftfreq(size, 1 / rate)).astype(np.complex64)
 
 
 @lru_cache(maxsize=4)

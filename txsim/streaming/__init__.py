@@ -5,6 +5,7 @@ A `Transmitter` writes to a sink and a `Receiver` reads from a source, both open
 the commands `transmit`, `receive` and `loopback` use.
 """
 
+from txsim.formats.ticks import read_ticks
 from txsim.streaming.duplex import loopback
 from txsim.streaming.receiver import Receiver
 from txsim.streaming.reception import (
@@ -14,15 +15,18 @@ from txsim.streaming.reception import (
     PayloadReport,
     Reception,
 )
+from txsim.streaming.ticks import GivenTicks
 from txsim.streaming.transmitter import Transmitter
 
 __all__ = [
     "ChannelPoint",
     "FrameReport",
+    "GivenTicks",
     "PathReport",
     "PayloadReport",
     "Receiver",
     "Reception",
     "Transmitter",
     "loopback",
+    "read_ticks",
 ]

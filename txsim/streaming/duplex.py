@@ -10,6 +10,7 @@ from dataclasses import replace
 from txsim.errors import InputError, RunError, TxsimError
 from txsim.streaming.receiver import Receiver
 from txsim.streaming.reception import Reception
+from txsim.streaming.ticks import GivenTicks
 from txsim.streaming.transmitter import Transmitter
 from txsim.streaming.warm_up import warm_up
 from txsim.transports import RadioSettings, Sink, Source, TransportOptions
@@ -175,7 +176,8 @@ def _open(
                 source.warnings[:] = [w for w in source.warnings if "samples a second" not in w]
             before_start((sink.settings, source.settings))
             table = getattr(getattr(transmitter.content, "encoder", None), "table", None)
-            warm_up([transmitter.content], modulator, table)
+            if not isinstance(transmitter.content, GivenTicks):
+                warm_up([transmitter.content], modulator, table)
 
         rate_hz = receive_options.sample_rate_hz or sink.sample_rate_hz
         listening = replace(receive_options, sample_rate_hz=rate_hz)

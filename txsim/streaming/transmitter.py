@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, field, replace
 from itertools import count, takewhile
-from typing import Protocol
+from typing import Any
 
 import numpy as np
 
@@ -16,11 +16,13 @@ from txsim._base.interrupts import uninterrupted
 from txsim._base.parallel import map_in_order, thread_count
 from txsim.channel.noise import MAX_SNR_DB
 from txsim.errors import InputError
-from txsim.modem import FirmwareFrames, Modulator, ProbeFrames, SequentialFrames
+from txsim.modem import FirmwareFrames, Modulator, SequentialFrames
 from txsim.modem.demodulator import LOOKAHEAD_SAMPLES
-from txsim.modem.frame import frame_waveform
-from txsim.modem.header import Header
+from txsim.modem.frame import Frames as Frames
+from txsim.modem.frame import whole_frame
 from txsim.modem.modulator import Rendered
+from txsim.modem.seeded import SeededFrames
+from txsim.streaming.ticks import GivenTicks
 from txsim.transports import Sink
 from txsim.transports.exports import WaveformSink
 from txsim.transports.raw import FileSink
@@ -34,24 +36,14 @@ _MOST_FRAMES_QUEUED = 1 << 13  # whose ends are remembered, to tell which have l
 _SPARE_PACE = 1.15  # times a radio's sample rate: a sender with less in hand is warned of gaps
 
 
-class Frames(Protocol):
-    """What a transmitter can send, such as `ProbeFrames` or `PayloadFrames`."""
-
-    @property
-    def frames(self) -> int:
-        """How many; 0 for no end."""
-
-    def frame(self, number: int) -> tuple[Header, Waveform]:
-        """The header and the data blocks of the frame with that number, counted from 0."""
-
-
 @dataclass
 class Transmitter:
     """Turns frames into samples, and writes them to a file, a socket or a radio.
 
     Attributes:
         content: What to send: `txsim.modem.ProbeFrames` to measure a rate, or `PayloadFrames` or
-            `SequentialFrames` to carry a file.
+            `SequentialFrames` to carry a file. `GivenTicks` go out in pieces, which count as
+            frames.
         modulator: How frames become samples: the modelled DAC and amplifier, the carrier, and any
             added noise.
         threads: How many threads make frames. None uses all cores.
@@ -59,6 +51,7 @@ class Transmitter:
     Examples:
         >>> import tempfile
         >>> from txsim import make_encoder
+        >>> from txsim.modem import ProbeFrames
         >>> from txsim.transports import open_sink
         >>> frames = ProbeFrames(make_encoder("cyclic", 255), frames=2, blocks_per_frame=4)
         >>> transmitter = Transmitter(frames, Modulator(snr_db=20))
@@ -68,7 +61,7 @@ class Transmitter:
         2
     """
 
-    content: Frames
+    content: Frames | GivenTicks
     modulator: Modulator = field(default_factory=Modulator)
     threads: int | None = None
 
@@ -76,8 +69,13 @@ class Transmitter:
         thread_count(self.threads)
         if isinstance(self.content, SequentialFrames | FirmwareFrames):
             self.modulator = replace(self.modulator, as_firmware=True)
+        if isinstance(self.content, GivenTicks):  # they have been through a DAC already
+            settings: Any = {"dac": "round", "max_edges": None, "edge_correction": 0.0}
+            settings["oversampling"] = self.content.oversampling
+            front_end = replace(self.modulator.front_end, **settings)
+            self.modulator = replace(self.modulator, front_end=front_end)
         if self.modulator.front_end.needs_tuning:
-            probe = self.content if isinstance(self.content, ProbeFrames) else None
+            probe = self.content if isinstance(self.content, SeededFrames) else None
             self.modulator = self.modulator.tuned(probe=probe)
         self._sink: Sink | None = None
         self._frames_written = self._samples_written = 0
@@ -157,7 +155,8 @@ class Transmitter:
                 with uninterrupted() if isinstance(sink, FileSink) else nullcontext():
                     self._write(sink, chunk)
                     if span is not None:  # a frame's last samples go out with the next chunk
-                        sink.annotate(*span, f"frame {self._frames_written}")
+                        part = "piece" if self._in_pieces else "frame"
+                        sink.annotate(*span, f"{part} {self._frames_written}")
                         self._frame_ends.append(sum(span))
                         self._frames_written += 1
                 if span is not None:
@@ -174,9 +173,11 @@ class Transmitter:
         """
         if not isinstance(sink, ZmqSink):
             raise InputError("switching times go to ZeroMQ only: for a file use `txsim encode`")
+        if self._in_pieces:
+            raise InputError("given ticks have no frames whose switching times could be sent")
 
         def edges(number: int) -> tuple[int, Floats, int]:
-            waveform = frame_waveform(*self.content.frame(number))
+            waveform = self._ideal(number)
             return number, self.modulator.switching_times(waveform), waveform.block_length
 
         with closing(map_in_order(edges, self._numbers(), self.threads)) as frames:
@@ -194,16 +195,26 @@ class Transmitter:
                 "a switching waveform takes no noise: give --snr-db to `txsim receive`"
             )
         for number in self._numbers():
-            ideal = frame_waveform(*self.content.frame(number))
+            ideal = self._ideal(number)
             amplified = sink.models_the_amplifier
             waveform = modulator.amplified(number, ideal) if amplified else modulator.ticks(ideal)
             with uninterrupted():
-                self._samples_written += sink.write_frame(waveform, front_end.oversampling)
+                write = sink.write_piece if self._in_pieces else sink.write_frame
+                self._samples_written += write(waveform, front_end.oversampling)
                 self._frames_written += 1
             after_frame()
 
     def _render(self, number: int) -> Rendered:
-        return self.modulator.render(number, frame_waveform(*self.content.frame(number)))
+        return self.modulator.render(number, self._ideal(number), self._in_pieces)
+
+    def _ideal(self, number: int) -> Waveform:
+        if isinstance(self.content, GivenTicks):
+            return self.content.piece(number)
+        return whole_frame(self.content, number)
+
+    @property
+    def _in_pieces(self) -> bool:
+        return isinstance(self.content, GivenTicks)
 
     def _numbers(self) -> Iterable[int]:
         if self.content.frames:

@@ -7,10 +7,9 @@ import numpy as np
 from txsim._base.arrays import Samples
 from txsim.encoders import Table, make_encoder
 from txsim.modem import Modulator, PayloadFrames, ProbeFrames, SequentialFrames, erasure, ladder
-from txsim.modem.frame import frame_waveform
+from txsim.modem.frame import Frames, whole_frame
 from txsim.modem.probe import SCHEMES
 from txsim.streaming.receiver import Receiver
-from txsim.streaming.transmitter import Frames
 from txsim.sync.segmentation import stepped
 from txsim.transports import Source, TransportOptions
 
@@ -21,7 +20,7 @@ class _FirstFrame(Source):
         self._content, self._modulator = content, modulator
 
     def __iter__(self) -> Iterator[Samples]:
-        rendered = self._modulator.render(0, frame_waveform(*self._content.frame(0)))
+        rendered = self._modulator.render(0, whole_frame(self._content, 0))
         return self._modulator.stream([rendered])
 
 

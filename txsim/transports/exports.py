@@ -36,6 +36,7 @@ class WaveformSink(FileSink):
     """Takes frames as waveforms, one after another. Its "samples" are ticks."""
 
     models_the_amplifier = True  # or else it takes the DAC's two levels
+    _in_pieces = False
     _to_shrink = "send fewer frames, blocks or ticks"
 
     def __init__(self, path: Path, options: TransportOptions) -> None:
@@ -62,6 +63,11 @@ class WaveformSink(FileSink):
         self._intervals += length
         return length * (ticks or 1)
 
+    def write_piece(self, piece: Waveform, ticks: int | None) -> int:
+        """As `write_frame`, for a waveform whose edges go on beyond both of its ends."""
+        self._in_pieces = True
+        return self.write_frame(piece, ticks)
+
     @abstractmethod
     def _encode(self, waveform: Waveform, ticks: int | None) -> bytes: ...
 
@@ -79,26 +85,36 @@ class PwlSink(WaveformSink):
     """A voltage source to .include, which swings between −1 V and +1 V."""
 
     _level = -1.0
+    _last_time = 0.0
 
     def _encode(self, waveform: Waveform, ticks: int | None) -> bytes:
         head = ""
         if not self._intervals:
             head = f"* txsim PWL format {FORMAT_VERSION}\nVtxsim txsim 0 PWL(\n+ 0 -1\n"
-        times, levels = (corners[0] for corners in waveform.corners())
-        # A frame ends at −1 or +1 and the next opens with a rise, so its ends at 0 are left out.
-        opening = min(_OPENING, times[np.argmax(levels < 0) - 1] - _JUST_BEFORE)
-        inside = (times > opening) & (times < waveform.block_length - _CLOSING)
-        inside &= np.append(True, (np.diff(times) != 0) | (np.diff(levels) != 0))
-        ramp = max(
-            float(np.median(waveform.ramps)) if waveform.ramps is not None else 0.0, _SHORTEST_RAMP
-        )
-        times = np.concatenate([[-ramp / 2, ramp / 2], times[inside]])
-        levels = np.concatenate([[self._level, 1.0], levels[inside]])
-        spacing = _SHORTEST_RAMP * np.arange(len(times))
-        times = np.maximum.accumulate(times - spacing) + spacing + self._intervals + _LEAD
-        self._level = float(levels[-1])
+        times, levels = self._corners(waveform)
+        times = times + self._intervals + _LEAD
+        spacing = _SHORTEST_RAMP * np.arange(1, len(times) + 1)
+        times = np.maximum.accumulate(np.maximum(times - spacing, self._last_time)) + spacing
+        self._level, self._last_time = float(levels[-1]), float(times[-1])
         pairs = zip((times * self._interval_seconds).tolist(), levels.tolist(), strict=True)
         return (head + "".join(f"+ {time:.13g} {level:.6g}\n" for time, level in pairs)).encode()
+
+    def _corners(self, waveform: Waveform) -> tuple[Floats, Floats]:
+        times, levels = (corners[0] for corners in waveform.corners())
+        inside = np.append(True, (np.diff(times) != 0) | (np.diff(levels) != 0))
+        ramp = 0.0 if waveform.ramps is None else float(np.median(waveform.ramps))
+        ramp = max(ramp, _SHORTEST_RAMP)
+        if self._in_pieces:
+            inside &= (times >= 0) & (times < waveform.block_length)
+            start = ([0.0], [float(waveform.values_at(np.zeros(1))[0, 0])])
+            if not self._intervals:
+                start = ([-ramp, 0.0], [self._level, *start[1]])
+        else:
+            # A frame ends at −1 or +1 and the next opens with a rise: its ends at 0 are left out.
+            opening = min(_OPENING, times[np.argmax(levels < 0) - 1] - _JUST_BEFORE)
+            inside &= (times > opening) & (times < waveform.block_length - _CLOSING)
+            start = ([-ramp / 2, ramp / 2], [self._level, 1.0])
+        return np.append(start[0], times[inside]), np.append(start[1], levels[inside])
 
     def _finish(self) -> None:
         end_seconds = (self._intervals + 2 * _LEAD) * self._interval_seconds
