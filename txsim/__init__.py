@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from txsim.encoders import Encoder, make_encoder
     from txsim.errors import InputError, MeasurementWarning, RunError, TxsimError
     from txsim.frontend import FrontEnd
-    from txsim.link import Link, rate_of_arrays, run_link
+    from txsim.link import Link, rate_of_arrays, resolve_design, run_link
     from txsim.randomness import uniform_blocks
     from txsim.receiver import Bracket, ChannelModel, quick_bound, recover_times
     from txsim.results import LinkResult, RatePoint
@@ -49,6 +49,7 @@ __all__ = [
     "rate_bound",
     "rate_of_arrays",
     "recover_times",
+    "resolve_design",
     "run_link",
     "uniform_blocks",
 ]

@@ -7,7 +7,7 @@ import click
 from click.core import ParameterSource
 
 from txsim._base.units import parse_quantity
-from txsim.cli._options import link_parameters
+from txsim.cli._options import written_parameters
 from txsim.cli._output import note
 from txsim.errors import InputError
 from txsim.parameters import PARAMETERS
@@ -43,11 +43,8 @@ def advise_on(
     from txsim.config import LinkConfig
     from txsim.report.output_stage import cautions
 
-    stored = options.get("config") is not None and options["config"].suffix.lower() == ".json"
     if entries is None:
-        entries = link_parameters(
-            {**options, "snr_db": None} | ({"config": None} if stored else {})
-        )
+        entries = written_parameters({**options, "snr_db": None})
     for name, value in entries.items():
         for item in value if isinstance(value, list) else [value]:
             _warn_of_bare_seconds(name, item)

@@ -14,13 +14,13 @@ from firmware_models.framed_export import FRAMED_TOP
 from firmware_models.framing import FramedDesign
 from firmware_models.uart import BYTE_BITS, UartDesign
 from txsim.bitstream import Figures
-from txsim.cli._firmware_plan import Plan
 from txsim.modem.sequential_rates import SequentialRate
+from txsim.transmitter.firmware import FirmwarePlan
 
 _USUAL_BREAK_MS = 300  # as long as a serial port's own break, which POSIX puts at 250 to 500 ms
 
 
-def plan_figures(plan: Plan, paths: list[Path], figures: Figures | None) -> dict[str, Any]:
+def plan_figures(plan: FirmwarePlan, paths: list[Path], figures: Figures | None) -> dict[str, Any]:
     board, placed = plan.board, None
     if board and figures:
         uart_pin = board.uart_pin if plan.board_has_uart else None
@@ -28,6 +28,7 @@ def plan_figures(plan: Plan, paths: list[Path], figures: Figures | None) -> dict
     return {
         "scheme": plan.scheme,
         **asdict(plan.widths),
+        "correction_ticks": plan.correction_ticks,
         "cycles_per_edge": CYCLES_PER_EDGE,
         "files": list(map(str, paths)),
         "framed": plan.framed and _frame_figures(plan.framed, plan.tick_rate_hz),
@@ -37,9 +38,14 @@ def plan_figures(plan: Plan, paths: list[Path], figures: Figures | None) -> dict
     }
 
 
-def plan_text(plan: Plan, paths: list[Path], figures: Figures | None, bitstream: Path) -> str:
+def plan_text(
+    plan: FirmwarePlan, paths: list[Path], figures: Figures | None, bitstream: Path
+) -> str:
     out = bitstream.parent
     lines = [f"Wrote {', '.join(path.name for path in paths)} to {out}."]
+    if ticks := plan.correction_ticks:
+        change = "longer" if ticks > 0 else "shorter"
+        lines += [f"Edge correction makes each high pulse {abs(ticks)} tick(s) {change}."]
     if plan.core:
         lines += ["Check them there with:"]
         lines += ["  iverilog -o testbench testbench.v txsim_transmitter.v && vvp testbench"]
@@ -54,7 +60,7 @@ def plan_text(plan: Plan, paths: list[Path], figures: Figures | None, bitstream:
     return "\n".join(lines)
 
 
-def _byte_figures(plan: Plan, rate: SequentialRate) -> dict[str, Any]:
+def _byte_figures(plan: FirmwarePlan, rate: SequentialRate) -> dict[str, Any]:
     return {
         "rate": rate.name,
         "bits_per_sample": rate.bits_per_sample,

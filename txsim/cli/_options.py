@@ -73,6 +73,43 @@ def link_parameters(options: Mapping[str, Any]) -> dict[str, Any]:
     return overlay(first, _given_parameters(options))
 
 
+def written_parameters(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that the user wrote, which a stored run's are not."""
+    return link_parameters({**options, "config": None} if _is_result(options) else options)
+
+
+def sender_parameters(options: Mapping[str, Any], scheme: str | None = None) -> dict[str, Any]:
+    """As `link_parameters`, for a command that sends. `scheme` is one that other options imply.
+
+    Of a comparison it takes the run with that scheme, or the only one that can be sent. The SNRs
+    are the file's: an option of that name is the noise to add.
+    """
+    stored, given = _stored_parameters(options), _given_parameters({**options, "snr_db": None})
+    if scheme := given.get("scheme", scheme):
+        given["scheme"] = scheme = scheme.strip().lower()
+    runs = [run for run in stored if run.get("scheme") == scheme]
+    if len(stored) > 1 and not scheme:
+        runs = [run for run in stored if run["scheme"] != "linear"]
+        if len(runs) != 1:
+            names = ", ".join(run["scheme"] for run in stored)
+            raise InputError(f"{options['config']} holds several runs ({names}): give --scheme")
+    base = (runs or stored)[0]
+    if scheme and _is_result(options) and not runs:  # those belong to the scheme that was run
+        base = {k: v for k, v in base.items() if k not in ("block_length", *_OF_ONE_SCHEME)}
+    return overlay(base, given)
+
+
+def usual_bandwidth_hz(options: Mapping[str, Any], entries: Mapping[str, Any]) -> float | None:
+    """The bandwidth at which a stored run or a sounding met the files in `entries`, if any did."""
+    if sounded_hz := getattr(entries.get("path"), "sounded_bandwidth_hz", None):
+        return float(sounded_hz)
+    if _is_result(options) and (entries.get("path") or entries.get("network")):
+        from txsim.frontend import EnergyModel
+
+        return EnergyModel.bandwidth_hz
+    return None
+
+
 def run_parameters(options: Mapping[str, Any]) -> list[dict[str, Any]]:
     """As `link_parameters`, for each of the schemes to compare."""
     stored, given = _stored_parameters(options), _given_parameters(options)

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 SIGNAL_WORDING = {
     "--scheme": "The rule that turns data into the times of edges. A file travels on cyclic, or "
     "on sequential, which a microcontroller can send too. Test frames also take "
-    "optimal, memory, a, b and d. Default: cyclic, or the scheme of --rate.",
+    "optimal, memory, a, b and d, and to compare with, nrz and sigma-delta. Default: cyclic, or "
+    "the scheme of --rate.",
     "--block-length": "Intervals in a block of a test frame. It must be odd for cyclic. "
     "Default: 255, or 32 for optimal.",
     "--bandwidth-hz": "The signal's bandwidth W, such as 500kHz. It sets the sample rate, and "
@@ -28,7 +29,7 @@ SIGNAL_WORDING = {
 }
 
 signal_options = option_group(
-    link_options("scheme", "hardware", "filter", "energy"),
+    link_options("scheme", "hardware", "filter", "path", "energy"),
     click.option(
         "--frames",
         type=int,
@@ -55,8 +56,8 @@ signal_options = option_group(
         type=float,
         metavar="DB",
         help="The SNR that you expect at the receiver, in dB. It chooses the file's rate, and "
-        "tunes --dac lookahead. Default: 25, or the SNR of any added noise; for a file, the "
-        "lower of the two.",
+        "tunes --dac lookahead. Default: the SNR in --config or in a sounded --path, or else 25. "
+        "Added noise takes its place, but for a file only if that is lower.",
     ),
     click.option(
         "--repair",

@@ -1,22 +1,23 @@
-"""What transmit and loopback send, from their options."""
+"""Reads the options of transmit and loopback into a design, and what that is to send."""
 
 from collections.abc import Mapping, MutableMapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from txsim._base.checks import check_number
 from txsim._base.units import parse_quantity
 from txsim.cli._advice import advise_on, refuse_if_given
-from txsim.cli._options import link_parameters
+from txsim.cli._options import sender_parameters, usual_bandwidth_hz
 from txsim.cli._output import note
-from txsim.cli._payload import payload_frames, payload_scheme, read_payload
+from txsim.cli._payload import read_payload, repair_percent, scheme_of_rate
 from txsim.errors import InputError
-from txsim.parameters import PARAMETERS, SAME_FREQUENCY
+from txsim.parameters import CLOCK_KEYS, PARAMETERS, SAME_FREQUENCY
 
 if TYPE_CHECKING:
     from txsim.config import LinkConfig
-    from txsim.frontend import FrontEnd
-    from txsim.streaming import Transmitter
+    from txsim.streaming import GivenTicks, Transmitter
+    from txsim.transmitter import TransmitterDesign
+    from txsim.transmitter.design import FileFrames
 
 _AMPLIFIER = ("jitter", "rise_time", "fall_time", "edge_delay", "dead_time", "min_pulse")
 _SUPPLY = ("supply_ripple", "ripple_frequency", "supply_droop", "droop_time")
@@ -24,124 +25,207 @@ _FILTER, _CIRCUIT = (
     [name for name, parameter in PARAMETERS.items() if parameter.group == group]
     for group in ("filter", "energy")
 )
-_RADIO_BLOCK_LENGTH = 255  # longer than in `run`, since a frame adds 10 intervals to each block
+_OF_FRAMES = ("payload", "rate", "repair", "frames", "blocks_per_frame")
 _DEFAULT_FRAMES = 10
 _DEFAULT_SAMPLES_PER_INTERVAL = 6  # as in `Modulator`
 _SAMPLE_RATES_HZ = (1.0, 1e11)  # as in `TransportOptions`, which is made later
+_HEADROOM_DB = 1.5  # about what a look-ahead DAC takes from the SNR
 
 
-def stated_bandwidth_hz(options: Mapping[str, Any]) -> float | None:
-    given = _parameters(options).get("bandwidth_hz")
-    return None if given is None else parse_quantity("bandwidth_hz", given, "Hz")[0]
+@dataclass(frozen=True)
+class Target:
+    """How much of the model goes into what is sent. A file's rate allows for all of it anyway."""
+
+    amplifier: bool = True
+    filter: bool = True
+    path: bool = False
 
 
-def settle_sample_rate(options: MutableMapping[str, Any]) -> None:
-    """A bandwidth sets the sample rate, and the two must not disagree."""
-    from txsim.config import LinkConfig
+class Signal:
+    """`options` gets the sample rate that the bandwidth needs.
 
-    if (bandwidth_hz := stated_bandwidth_hz(options)) is None:
-        return
-    per_interval = options["samples_per_interval"] or _DEFAULT_SAMPLES_PER_INTERVAL
-    ticks = LinkConfig.from_mapping(_parameters(options)).front_end.oversampling
-    needed_hz = 2 * bandwidth_hz * (ticks or 1 if options["waveform"] == "binary" else per_interval)
-    if options["sample_rate"] is not None:
-        stated_hz = parse_quantity("sample_rate", options["sample_rate"], "Hz")[0]
-        if not abs(stated_hz / needed_hz - 1) < SAME_FREQUENCY:
-            raise InputError(
-                f"a bandwidth of {bandwidth_hz:g} Hz takes {needed_hz:g} samples a second, not "
-                f"{stated_hz:g}: leave out one of --bandwidth-hz and --sample-rate"
-            )
-    options["sample_rate"] = needed_hz
-
-
-def signal_config(options: Mapping[str, Any]) -> "LinkConfig":
-    """The options' link, at the bandwidth that the sample rate gives it."""
-    from txsim.config import LinkConfig
-    from txsim.transports.protocol import DEFAULT_SAMPLE_RATE_HZ
-
-    given = _parameters(options)
-    if options["waveform"] == "image":
-        rate_hz = parse_quantity(
-            "sample_rate", options["sample_rate"] or DEFAULT_SAMPLE_RATE_HZ, "Hz"
-        )[0]
-        per_interval = max(options["samples_per_interval"] or _DEFAULT_SAMPLES_PER_INTERVAL, 1)
-        check_number("sample_rate", rate_hz, *_SAMPLE_RATES_HZ)
-        given.setdefault("bandwidth_hz", max(rate_hz / (2 * per_interval), 1.0))
-    return LinkConfig.from_mapping(given)
-
-
-def make_transmitters(
-    options: Mapping[str, Any],
-    snrs_db: tuple[float | None, ...],
-    ticks_only: bool = False,
-    unfiltered: bool = False,
-) -> list["Transmitter"]:
-    """One for each SNR of added noise.
-
-    `ticks_only` says that no amplifier will be modelled, and `unfiltered` that no network will.
+    A switching waveform has no `samples`. A file of `sound` has its own usual sample rate.
     """
-    from txsim.modem import Modulator, ProbeFrames
-    from txsim.streaming import Transmitter
 
-    config, netlist = signal_config(options), options.get("netlist")
-    if config.firmware_bits:
-        raise InputError("firmware_bits applies to `txsim run` only: leave it out")
-    front_end = config.front_end.in_circuit(config.energy)
-    if unfiltered and not netlist:
-        front_end = front_end.with_filter(None)
-    elif config.chooses_filter:
-        front_end = _behind_chosen_filter(config, options["design_snr_db"], snrs_db[-1])
-    form = {name: options[name] for name in ("waveform", "samples_per_interval", "baseband")}
-    modulators = [
-        Modulator(front_end=front_end, snr_db=snr_db, seed=config.seed, **form)
-        for snr_db in snrs_db
-    ]
-    if options["payload"] is None:
-        refuse_if_given(options, ("rate", "repair"), "goes with --payload")
-        if config.front_end.dac != "lookahead":
-            refuse_if_given(options, ("design_snr_db",), "goes with --payload or --dac lookahead")
-        if config.block_length is None and config.make_encoder().cost == 1:
-            config = replace(config, block_length=_RADIO_BLOCK_LENGTH)
-        frames = _DEFAULT_FRAMES if options["frames"] is None else options["frames"]
-        probe = ProbeFrames(config.make_encoder(), config.seed, frames, options["blocks_per_frame"])
-        pairs: list[Any] = [(probe, m.tuned(options["design_snr_db"], probe)) for m in modulators]
-    else:
-        refuse_if_given(
-            options, ("frames", "blocks_per_frame", "block_length"), "is set by the payload"
-        )
-        scheme = payload_scheme(config, options, "scheme" in _parameters(options))
-        data = read_payload(options["payload"])
-        pairs = [payload_frames(data, scheme, options, modulator) for modulator in modulators]
-    unmodelled = (*_AMPLIFIER, *_SUPPLY) if ticks_only or options["waveform"] == "binary" else ()
-    if config.front_end.dac == "lookahead":  # whose ticks are tuned for the amplifier
-        unmodelled = ()
-    unused = dict.fromkeys(unmodelled, "where only the DAC's ticks are sent")
-    if not (netlist or front_end.circuit):
-        unused |= dict.fromkeys(_CIRCUIT, "without an output filter")
-    if unfiltered and not netlist:
-        unused |= dict.fromkeys(_FILTER, "to a switching waveform, which comes before the filter")
-    unused["gate_joules"] = "here: `txsim run` counts the energy"
-    advise_on([config], options, unused=unused)
-    if config.chooses_filter and (circuit := front_end.circuit):
+    def __init__(
+        self, options: MutableMapping[str, Any], samples: bool = True, sound: bool = False
+    ) -> None:
+        from txsim.transports.wav_sink import AUDIO_RATE_HZ
+
+        self._options = options
+        self._entries = entries = sender_parameters(options, scheme_of_rate(options))
+        self._ticks = self._given_ticks()
+        if entries.get("bandwidth_hz") is None and not (options["sample_rate"] or sound):
+            entries["bandwidth_hz"] = usual_bandwidth_hz(options, entries)
+        self.stated_bandwidth_hz: float | None = None
+        if (given := entries.get("bandwidth_hz")) is not None:
+            self.stated_bandwidth_hz = parse_quantity("bandwidth_hz", given, "Hz")[0]
+            if samples:
+                self._settle_sample_rate(self.stated_bandwidth_hz)
+        elif sound:
+            options["sample_rate"] = options["sample_rate"] or AUDIO_RATE_HZ
+        self.config = self._config()
+
+    def transmitters(
+        self, snrs_db: tuple[float | None, ...], target: Target
+    ) -> list["Transmitter"]:
+        """One for each SNR of added noise."""
+        from txsim.link import resolve_design
         from txsim.report.output_stage import ladder_text
+        from txsim.streaming import Transmitter
 
-        note(ladder_text(circuit))
-    return [Transmitter(content, modulator, options["threads"]) for content, modulator in pairs]
+        options, config = self._options, self.config
+        self._refuse_misfits()
+        data = None if options["payload"] is None else read_payload(options["payload"])
+        filter_counts = bool(target.filter or options.get("netlist") or data is not None)
+        asked = config
+        if not filter_counts:
+            asked = replace(config, aclr_db=None, front_end=config.front_end.with_filter(None))
+        last = resolve_design(asked, self.design_snr_db(snrs_db[-1]), threads=options["threads"])
+        form = {name: options[name] for name in ("waveform", "samples_per_interval", "baseband")}
+        made = []
+        for noise_db in snrs_db:
+            design = replace(last, snr_db=self.design_snr_db(noise_db))
+            content: Any = self._ticks
+            if data is not None:
+                content = self._file_frames(design, data, noise_db)
+            elif content is None:
+                frames = _DEFAULT_FRAMES if options["frames"] is None else options["frames"]
+                content = design.test_frames(frames, options["blocks_per_frame"])
+            modulator = design.modulator(
+                content, simulate_path=target.path, snr_db=noise_db, **form
+            )
+            made.append(Transmitter(content, modulator, options["threads"]))
+        circuit = last.plan.circuit
+        advise_on([config], options, unused=self._unused(target, filter_counts, bool(circuit)))
+        if config.chooses_filter and circuit:
+            note(ladder_text(circuit))
+        return made
 
+    def _given_ticks(self) -> "GivenTicks | None":
+        if (path := self._options.get("ticks")) is None:
+            return None
+        from txsim.formats.ticks import read_ticks
+        from txsim.streaming.ticks import GivenTicks, preamble_oversampling
 
-def _behind_chosen_filter(config: "LinkConfig", *snrs_db: float | None) -> "FrontEnd":
-    """The ladder is the one that `run` chooses, at the first of `snrs_db` that is given."""
-    from txsim.frontend import FrontEnd
-    from txsim.link import Link
-    from txsim.modem.rates import DEFAULT_SNR_DB
+        refuse_if_given(self._options, _OF_FRAMES, "makes frames, and --from has its own")
+        packed, entries = read_ticks(path), self._entries
+        shown = preamble_oversampling(packed)
+        if shown and not any(entries.get(name) for name in CLOCK_KEYS):
+            entries["oversampling"] = shown
+        if (ticks := self._config().front_end.oversampling) is None:
+            raise InputError("--from plays ticks, which need a clock: leave out --ideal-dac")
+        if shown not in (None, ticks):
+            raise InputError(
+                f"the frames in {path} have {shown} ticks an interval, and the design has {ticks}: "
+                f"give --oversampling {shown}, or make them again"
+            )
+        return GivenTicks(packed, ticks)
 
-    config.make_encoder()  # refuses a baseline
-    snr_db = next((snr_db for snr_db in snrs_db if snr_db is not None), DEFAULT_SNR_DB)
-    front_end = Link(replace(config, snr_db=(snr_db,))).planned_front_end()
-    assert isinstance(front_end, FrontEnd)
-    return front_end
+    def _settle_sample_rate(self, bandwidth_hz: float) -> None:
+        """A bandwidth sets the sample rate, and the two must not disagree."""
+        options = self._options
+        per_interval = options["samples_per_interval"] or _DEFAULT_SAMPLES_PER_INTERVAL
+        ticks = self._config().front_end.oversampling or 1
+        needed_hz = 2 * bandwidth_hz * (ticks if options["waveform"] == "binary" else per_interval)
+        if options["sample_rate"] is not None:
+            stated_hz = parse_quantity("sample_rate", options["sample_rate"], "Hz")[0]
+            if not abs(stated_hz / needed_hz - 1) < SAME_FREQUENCY:
+                raise InputError(
+                    f"a bandwidth of {bandwidth_hz:g} Hz takes {needed_hz:g} samples a second, not "
+                    f"{stated_hz:g}: leave out one of --bandwidth-hz and --sample-rate"
+                )
+        options["sample_rate"] = needed_hz
 
+    def _config(self) -> "LinkConfig":
+        """At the bandwidth that the sample rate gives, unless one is stated."""
+        from txsim.config import LinkConfig
+        from txsim.transports.protocol import DEFAULT_SAMPLE_RATE_HZ
 
-def _parameters(options: Mapping[str, Any]) -> dict[str, Any]:
-    # `snr_db` here is the noise to add, not the list of a simulated run.
-    return link_parameters({**options, "snr_db": None})
+        options, entries = self._options, dict(self._entries)
+        if options["waveform"] == "image" and entries.get("bandwidth_hz") is None:
+            given = options["sample_rate"] or DEFAULT_SAMPLE_RATE_HZ
+            rate_hz = parse_quantity("sample_rate", given, "Hz")[0]
+            check_number("sample_rate", rate_hz, *_SAMPLE_RATES_HZ)
+            per_interval = max(options["samples_per_interval"] or _DEFAULT_SAMPLES_PER_INTERVAL, 1)
+            entries["bandwidth_hz"] = max(rate_hz / (2 * per_interval), 1.0)
+        return LinkConfig.from_mapping(entries)
+
+    def _refuse_misfits(self) -> None:
+        options, config = self._options, self.config
+        if config.firmware_bits and not self._ticks:
+            raise InputError("firmware_bits applies to `txsim run` only: leave it out")
+        follows_snr = config.front_end.dac_kind.is_tuned or config.scheme == "sigma-delta"
+        if options["payload"] is None:
+            refuse_if_given(options, ("rate", "repair"), "goes with --payload")
+            if not follows_snr:
+                refuse_if_given(
+                    options, ("design_snr_db",), "goes with --payload or --dac lookahead"
+                )
+            return
+        framing = ("frames", "blocks_per_frame", "block_length")
+        refuse_if_given(options, framing, "is set by the payload")
+        if config.scheme == "sequential":
+            refuse_if_given(options, ("table",), "is fixed by the modem's format")
+        if options["rate"] is not None and not follows_snr:
+            refuse_if_given(options, ("design_snr_db",), "and --rate both choose the rate")
+
+    def design_snr_db(self, noise_db: float | None) -> float:
+        from txsim.modem.rates import rung_named
+        from txsim.modem.sequential_rates import ladder_of
+        from txsim.transmitter.design import MODEM_SCHEMES, stated_snr_db, usual_snr_db
+
+        options, config = self._options, self.config
+        if options["design_snr_db"] is not None:
+            return float(options["design_snr_db"])
+        if options["payload"] is None or options["rate"] is not None:
+            if noise_db is not None:
+                return noise_db
+            if options["rate"] and config.scheme in MODEM_SCHEMES and stated_snr_db(config) is None:
+                rates: Any = ladder_of(config.scheme)
+                return float(rung_named(rates, options["rate"]).design_snr_db) + _HEADROOM_DB
+        return usual_snr_db(config) if noise_db is None else min(noise_db, usual_snr_db(config))
+
+    def _file_frames(
+        self, design: "TransmitterDesign", data: bytes, noise_db: float | None
+    ) -> "FileFrames":
+        from txsim.modem.sequential_rates import ladder_of
+        from txsim.transmitter.design import MODEM_SCHEMES, stated_snr_db
+
+        options, repair = self._options, repair_percent(self._options)
+        if options["rate"] is not None:
+            frames = design.file_frames(data, options["rate"], repair)
+            known = (noise_db, options["design_snr_db"], stated_snr_db(self.config))
+            if warning := design.rate_warning(frames.rate, all(x is None for x in known)):
+                note(f"txsim: warning: {warning}")
+            return frames
+        try:
+            return design.file_frames(data, None, repair)
+        except InputError as error:
+            by_noise = options["design_snr_db"] is None and design.snr_db == noise_db
+            if not by_noise or self.config.scheme not in MODEM_SCHEMES:
+                raise
+            frames = design.file_frames(data, ladder_of(self.config.scheme)[0].name, repair)
+            note(f"txsim: warning: {error}; sending at that rate all the same")
+            return frames
+
+    def _unused(self, target: Target, filter_counts: bool, has_filter: bool) -> Mapping[str, str]:
+        options = self._options
+        unused: dict[str, str] = {}
+        plans_a_file = options["payload"] is not None
+        tuned = self.config.front_end.dac_kind.is_tuned
+        if not ((target.amplifier and options["waveform"] == "image") or plans_a_file or tuned):
+            unused |= dict.fromkeys((*_AMPLIFIER, *_SUPPLY), "where only the DAC's ticks are sent")
+        if not (options.get("netlist") or has_filter):
+            unused |= dict.fromkeys(_CIRCUIT, "without an output filter")
+        if not filter_counts:
+            why = "to a switching waveform, which comes before the filter"
+            unused |= dict.fromkeys(_FILTER, why)
+        if not (target.path or plans_a_file or tuned):
+            unused["path"] = (
+                "to test frames: only the virtual radio of `txsim loopback` simulates it"
+            )
+        if self._ticks:
+            unused |= dict.fromkeys(("dac", "edge_correction"), "to ticks that are given")
+        unused["gate_joules"] = "here: `txsim run` counts the energy"
+        return unused

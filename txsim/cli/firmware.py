@@ -1,20 +1,28 @@
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from firmware_models.boards import BOARD_TOP, BOARDS
+from firmware_models.boards import BOARD_TOP, BOARDS, DEFAULT_TICK_RATE_HZ
 from firmware_models.uart import DEFAULT_BAUD
+from txsim._base.checks import check_number
 from txsim._base.files import atomic_path, check_room, prepare_folder, write_text
+from txsim._base.units import parse_quantity
 from txsim.cli import _groups
+from txsim.cli._advice import advise_on
 from txsim.cli._help import Command, Example, OptionGroup
-from txsim.cli._options import PATH
+from txsim.cli._options import PATH, link_options, sender_parameters, usual_bandwidth_hz
 from txsim.cli._output import claim_outputs, json_option, no_clobber_option, note, report
-from txsim.errors import RunError
+from txsim.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from txsim.transmitter.firmware import FirmwarePlan
 
 _BITSTREAM, _LOG = f"{BOARD_TOP}.bin", "nextpnr.log"
 _BUILT_BYTES = 200_000  # the most that the bitstream and the log take together
+_SIZES = ("word_bits", "source_bits", "segment_bits", "lanes", "fifo_depth")
+_FRAMING = ("block_length", "blocks_per_frame", "cycle_frames")
 _NO_AMARANTH = "Amaranth is not installed: run pip install '.[gateware]' in txsim's folder"
 
 
@@ -32,7 +40,10 @@ _NO_AMARANTH = "Amaranth is not installed: run pip install '.[gateware]' in txsi
         ),
     ],
     groups=[
-        _groups.everyday("--design-snr-db --scheme --board --tick-rate-hz --oversampling --out"),
+        _groups.everyday(
+            "--config --design-snr-db --scheme --board --tick-rate-hz --bandwidth-hz "
+            "--oversampling --edge-correction --out"
+        ),
         OptionGroup("Sending your bytes", "--rate --baud --source"),
         OptionGroup(
             "Sending test frames", "--block-length --blocks-per-frame --cycle-frames --table"
@@ -41,6 +52,7 @@ _NO_AMARANTH = "Amaranth is not installed: run pip install '.[gateware]' in txsi
             "Sizes of the logic",
             "--word-bits --source-bits --segment-bits --lanes --fifo-depth --edges",
         ),
+        *_groups.HARDWARE,
         _groups.GENERAL,
     ],
     manual=["microcontroller", "firmware"],
@@ -50,7 +62,7 @@ _NO_AMARANTH = "Amaranth is not installed: run pip install '.[gateware]' in txsi
     type=click.Choice(["memory", "sequential"], case_sensitive=False),
     help="The rule that turns data into the times of edges. memory carries a little more, but "
     "only sequential can send your bytes. Default: sequential if an option asks for bytes; "
-    "otherwise the scheme of --table, or memory.",
+    "otherwise the scheme of --config or --table, or memory.",
 )
 @click.option(
     "--rate",
@@ -63,7 +75,7 @@ _NO_AMARANTH = "Amaranth is not installed: run pip install '.[gateware]' in txsi
     type=float,
     metavar="DB",
     help="Send bytes at the fastest rate that decodes at this SNR, in dB at the receiver. "
-    "Default: 25.",
+    "Default: the SNR in --config, or else 25.",
 )
 @click.option(
     "--baud",
@@ -81,7 +93,6 @@ _NO_AMARANTH = "Amaranth is not installed: run pip install '.[gateware]' in txsi
 @click.option(
     "--word-bits",
     type=int,
-    default=16,
     metavar="N",
     help="Bits in each word of the arithmetic that places the edges of test frames. Default: 16.",
 )
@@ -100,8 +111,12 @@ _NO_AMARANTH = "Amaranth is not installed: run pip install '.[gateware]' in txsi
     "exact, and take more memory. Default: 3.",
 )
 @click.option(
-    "--oversampling", type=int, default=64, metavar="N", help="Ticks in one interval. Default: 64."
+    "--bandwidth-hz",
+    metavar="HZ",
+    help="The signal's bandwidth W, such as 500kHz. It sets the ticks a second, and lets times be "
+    "given in seconds. Default: what --tick-rate-hz gives.",
 )
+@link_options("hardware", "filter", "path", "energy")
 @click.option(
     "--lanes",
     type=int,
@@ -154,7 +169,7 @@ _NO_AMARANTH = "Amaranth is not installed: run pip install '.[gateware]' in txsi
     "--tick-rate-hz",
     metavar="HZ",
     help="Ticks a second on the FPGA's pin. A board gets the nearest rate that its PLL can make. "
-    "Default: 120 MHz.",
+    "Default: what --bandwidth-hz needs, or else 120 MHz.",
 )
 @click.option(
     "--board",
@@ -182,13 +197,14 @@ def command(out: Path, no_clobber: bool, as_json: bool, **options: Any) -> None:
     pin in either case. The Verilog comes with testbenches, and needs the Python package Amaranth.
 
     Edges fall on the ticks of the pin's clock. An interval is --oversampling ticks, and holds one
-    edge on average. The signal's bandwidth is half the number of intervals a second.
+    edge on average. The signal's bandwidth is half the number of intervals a second. The rate of
+    your bytes allows for the amplifier, the filter and the path that you describe, as does `txsim
+    run`.
     """
     from txsim.bitstream import build_bitstream, check_tools
-    from txsim.cli._firmware_plan import make_plan
     from txsim.cli._firmware_report import plan_figures, plan_text
 
-    plan = make_plan(**options)
+    plan = _plan(options)
     if plan.board:
         check_tools()
     if find_spec("amaranth") is None:
@@ -218,3 +234,54 @@ def command(out: Path, no_clobber: bool, as_json: bool, **options: Any) -> None:
         report(plan_figures(plan, paths, figures))
     else:
         report(plan_text(plan, paths, figures, out / _BITSTREAM))
+
+
+def _plan(options: dict[str, Any]) -> "FirmwarePlan":
+    from txsim.config import LinkConfig
+    from txsim.link import resolve_design
+    from txsim.transmitter.firmware import TICK_RATES_HZ, FirmwareWishes, plan_firmware
+
+    def given(names: tuple[str, ...]) -> dict[str, Any]:
+        return {name: options[name] for name in names if options[name] is not None}
+
+    for_bytes = _asks_for_bytes(options)
+    entries = sender_parameters(
+        options | {"block_length": None}, "sequential" if for_bytes else None
+    )
+    entries.setdefault("scheme", getattr(entries.get("table"), "scheme", "memory"))
+    if entries.get("bandwidth_hz") is None and options["tick_rate_hz"] is None:
+        entries["bandwidth_hz"] = usual_bandwidth_hz(options, entries)
+    tick_rate_hz = None
+    if options["tick_rate_hz"] is not None:
+        rate_hz, _ = parse_quantity("tick_rate_hz", options["tick_rate_hz"], "Hz")
+        check_number("tick_rate_hz", rate_hz, *TICK_RATES_HZ)
+        tick_rate_hz = round(rate_hz)
+    in_hertz = entries.get("path") or entries.get("network") or options["board_name"]
+    if entries.get("bandwidth_hz") is None and (tick_rate_hz or in_hertz):
+        clock = {name: entries[name] for name in ("oversampling",) if name in entries}
+        ticks = LinkConfig.from_mapping(clock).front_end.oversampling or 1
+        entries["bandwidth_hz"] = max((tick_rate_hz or DEFAULT_TICK_RATE_HZ) / (2 * ticks), 1.0)
+    config = LinkConfig.from_mapping(entries)
+    wishes = FirmwareWishes(
+        for_bytes=for_bytes,
+        tick_rate_hz=tick_rate_hz,
+        sizes=given(_SIZES),
+        framing=given(_FRAMING),
+        **given(("rate", "baud", "source", "edges", "board_name")),
+    )
+    plan = plan_firmware(resolve_design(config, options["design_snr_db"]), wishes)
+    advise_on([config], options)
+    return plan
+
+
+def _asks_for_bytes(options: dict[str, Any]) -> bool:
+    names = ("rate", "design_snr_db", "baud")
+    asking = [f"--{name.replace('_', '-')}" for name in names if options[name] is not None]
+    if options["board_name"] and options["source"] == "bytes":
+        asking.append("--board with --source bytes")
+    if asking and (options["table"] or options["scheme"] == "memory"):
+        other = "--table" if options["table"] else "--scheme memory"
+        raise InputError(f"{asking[0]} sends bytes on the sequential scheme: leave out {other}")
+    if options["rate"] is not None and options["design_snr_db"] is not None:
+        raise InputError("--rate and --design-snr-db both choose the rate: give one of them")
+    return bool(asking)

@@ -79,8 +79,8 @@ _RECEIVERS_OWN = ("gain", "antenna", "channel", "sample_rate", "stream_args")
 @click.option(
     "--snr-db",
     metavar="LIST",
-    help="Add noise for each of these SNRs in turn, in dB: 10,20 or START:STOP:STEP. Default: 30 "
-    "on the virtual radio, and no noise on a real one.",
+    help="Add noise for each of these SNRs in turn, in dB: 10,20 or START:STOP:STEP. Default: on "
+    "the virtual radio the SNR in --config, or else 30; on a real one, no noise.",
 )
 @click.option(
     "--min-rate",
@@ -133,6 +133,7 @@ def command(device: str, min_rate: float | None, as_json: bool, **options: Any) 
     from txsim.report.radios import settings_text
     from txsim.report.reception import reception_text
     from txsim.streaming import Receiver, Reception, loopback
+    from txsim.transmitter.design import stated_snr_db
 
     virtual = device.lower().startswith("virtual")
     snrs: tuple[float | None, ...] = (_VIRTUAL_SNR_DB if virtual else None,)
@@ -142,8 +143,14 @@ def command(device: str, min_rate: float | None, as_json: bool, **options: Any) 
         check_number("min_rate", min_rate, *_PASS_MARKS_BITS)
     if options["payload_out"] and not options["payload"]:
         raise InputError("--payload-out needs a file to carry: give --payload")
-    _signal.settle_sample_rate(options)
-    transmitters = _signal.make_transmitters(options, snrs)
+    signal = _signal.Signal(options)
+    if (
+        options["snr_db"] is None
+        and virtual
+        and (own_db := stated_snr_db(signal.config)) is not None
+    ):
+        snrs = (own_db,)
+    transmitters = signal.transmitters(snrs, _signal.Target(path=virtual))
     settings = _radio.transport_options(options | {"agc": False})
     receiving = {name: options[f"rx_{name}"] for name in _RECEIVERS_OWN}
     receive_settings = _radio.transport_options(options | receiving)

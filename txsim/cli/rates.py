@@ -1,15 +1,15 @@
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from txsim._base.checks import check_number
 from txsim._base.files import write_json
 from txsim.cli import _groups
-from txsim.cli._advice import warn_if_given
+from txsim.cli._advice import advise_on, warn_if_given
 from txsim.cli._help import Command, Example, OptionGroup
-from txsim.cli._options import PATH, SEED, threads_option
+from txsim.cli._options import PATH, SEED, link_options, sender_parameters, threads_option
 from txsim.cli._output import (
     claim_outputs,
     fail_on_faults,
@@ -19,12 +19,17 @@ from txsim.cli._output import (
     print_json,
     progress_bar,
 )
+from txsim.cli._payload import scheme_of_rate
 from txsim.cli._storing import stored, storing
 from txsim.errors import InputError
-from txsim.parameters import read_decibel_list
+from txsim.parameters import PARAMETERS, read_decibel_list
+
+if TYPE_CHECKING:
+    from txsim.link import Link
 
 _MAX_CODEWORDS = 10**8  # as in `measure_error_rates`, but refused before any work
 _COUNT = click.IntRange(1, _MAX_CODEWORDS)
+_OF_A_RUN = ("target_errors", "max_frames", "seed", "threads")
 _SCHEMES = ("cyclic", "sequential")
 # By a rate's first letter: the SNRs over which its errors go from common to rare.
 _AROUND_THRESHOLD_DB = {"r": (-0.3, -0.2, -0.1, 0.0, 0.1), "s": (-0.6, -0.3, 0.0)}
@@ -47,6 +52,12 @@ _AROUND_THRESHOLD_DB = {"r": (-0.3, -0.2, -0.1, 0.0, 0.1), "s": (-0.6, -0.3, 0.0
     groups=[
         _groups.everyday("--scheme --measure"),
         OptionGroup("With --measure", "--snr-db --target-errors --max-frames --seed --out"),
+        OptionGroup(
+            "The transmitter to measure",
+            "--config --bandwidth-hz",
+            "With none of the options from here on, the hardware is ideal, as for the listed SNRs.",
+        ),
+        *_groups.HARDWARE,
         _groups.GENERAL,
     ],
     manual=["modem"],
@@ -64,8 +75,8 @@ _AROUND_THRESHOLD_DB = {"r": (-0.3, -0.2, -0.1, 0.0, 0.1), "s": (-0.6, -0.3, 0.0
 @click.option(
     "--snr-db",
     metavar="LIST",
-    help="SNRs to measure at, in dB, as 19,20 or as START:STOP:STEP. Default: a few around the "
-    "SNR that each rate needs.",
+    help="SNRs to measure at, in dB, as 19,20 or as START:STOP:STEP. Default: those in "
+    "--config, or else a few around the SNR that each rate needs.",
 )
 @click.option(
     "--target-errors",
@@ -96,6 +107,13 @@ _AROUND_THRESHOLD_DB = {"r": (-0.3, -0.2, -0.1, 0.0, 0.1), "s": (-0.6, -0.3, 0.0
     metavar="FOLDER",
     help="Where to write rates.json and rates.png. Default: txsim-out.",
 )
+@click.option(
+    "--bandwidth-hz",
+    metavar="HZ",
+    help="The signal's bandwidth W, such as 5MHz, for times in seconds and for a path. Default: "
+    "none.",
+)
+@link_options("hardware", "filter", "path", "energy")
 @threads_option
 @no_clobber_option
 @json_option
@@ -106,7 +124,7 @@ def command(
     out: Path,
     no_clobber: bool,
     as_json: bool,
-    **run: Any,
+    **options: Any,
 ) -> None:
     """List the rates at which files travel, and the SNR that each needs.
 
@@ -131,7 +149,10 @@ def command(
         if snr_db is not None:
             raise InputError("--snr-db goes with --measure: name a rate, as in --measure r6")
         warn_if_given(
-            dict.fromkeys(("target_errors", "max_frames", "seed", "out"), "without --measure")
+            dict.fromkeys(
+                (*_OF_A_RUN[:-1], "out", "config", *PARAMETERS.keys() - {"scheme"}),
+                "without --measure",
+            )
         )
         table = modem_report.ladder_table([scheme] if scheme else _SCHEMES)
         print_json(document) if as_json else click.echo(table)
@@ -142,12 +163,18 @@ def command(
         check_number("snr_db", snr, MIN_SNR_DB, MAX_SNR_DB)
     known: Any = scheme and ladder_of(scheme)
     rates = [rung_named(known, n) if known else any_rate_named(n) for n in measure.split(",")]
+    run = {name: options.pop(name) for name in _OF_A_RUN}
+    links = {rate.name: _link_for(rate.name, options) for rate in rates}
     plan = [
         (rate, snr)
         for rate in rates
         for snr in snrs
+        or _stated_snrs_db(links[rate.name])
         or [round(rate.threshold_db + step, 2) for step in _AROUND_THRESHOLD_DB[rate.name[0]]]
     ]
+    if configs := [link.config for link in links.values() if link]:
+        advise_on(configs, options)
+        document["config"] = configs[0].to_mapping()
     paths = [out / "rates.json", out / "rates.png"]
     claim_outputs(paths, no_clobber)
     points = []
@@ -155,7 +182,8 @@ def command(
         with progress_bar() as show:
             for index, (rate, snr) in enumerate(plan):
                 show(f"{rate.name} at {snr:g} dB", index / len(plan))
-                points.append(measure_error_rates(rate, snr, **run))
+                hardware = _hardware_of(links[rate.name], snr)
+                points.append(measure_error_rates(rate, snr, **run, **hardware))
                 document |= {"seed": run["seed"], "points": [asdict(point) for point in points]}
                 with storing(paths[0], midway=True):
                     write_json(paths[0], document)
@@ -171,3 +199,27 @@ def command(
     if written := stored(paths):
         note(f"Wrote {' and '.join(map(str, written))}.")
     fail_on_faults(point.fault for point in points)
+
+
+def _link_for(rate_name: str, options: dict[str, Any]) -> "Link | None":
+    """The transmitter that the options describe, on that rate's scheme; None if they do not."""
+    from txsim.config import LinkConfig
+    from txsim.link import Link
+
+    if all(value is None for value in options.values()):
+        return None
+    scheme = scheme_of_rate({"rate": rate_name, "scheme": None})
+    return Link(LinkConfig.from_mapping(sender_parameters(options, scheme)))
+
+
+def _stated_snrs_db(link: "Link | None") -> tuple[float, ...]:
+    from txsim.config import LinkConfig
+
+    return link.config.snr_db if link and link.config.snr_db != LinkConfig.snr_db else ()
+
+
+def _hardware_of(link: "Link | None", snr_db: float) -> dict[str, Any]:
+    if link is None:
+        return {}
+    design = link.design(snr_db)
+    return {"front_end": design.file_front_end, "path": design.plan.path}

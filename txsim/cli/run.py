@@ -1,3 +1,5 @@
+import os
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -152,11 +154,14 @@ def command(
         if results:
             _report(results, len(links), paths, as_json)
     if netlist and switching:
-        front_end = switching.planned_front_end(results[links.index(switching)].points[-1])
+        point = results[links.index(switching)].points[-1]
+        front_end = switching.planned_front_end(point)
         assert isinstance(front_end, FrontEnd)
+        stored_run = Path(os.path.relpath(paths[0], netlist.parent))
+        config = replace(switching.config, block_length=switching.config.samples_per_block)
+        command = drive_command(config, "drive.pwl", point.snr_db, stored_run)
         with storing(netlist):
-            write_netlist(netlist, front_end, switching.config.energy)
-            command = drive_command(front_end, switching.config.energy, "drive.pwl")
+            write_netlist(netlist, front_end, config.energy, command=command)
             note(f"Wrote {netlist}. Beside it, make its drive with: {command}")
     fail_on_faults(point.fault for result in results for point in result.points)
 

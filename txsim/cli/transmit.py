@@ -9,7 +9,7 @@ from txsim._base.files import check_distinct, is_standard_stream
 from txsim._base.units import parse_quantity
 from txsim.cli import _groups, _radio, _signal
 from txsim.cli._help import Command, Example
-from txsim.cli._options import netlist_option, threads_option
+from txsim.cli._options import PATH, netlist_option, threads_option
 from txsim.cli._output import (
     claim_outputs,
     json_option,
@@ -45,7 +45,7 @@ if TYPE_CHECKING:
         ),
     ],
     groups=[
-        _groups.everyday("--to --payload --design-snr-db --frames --snr-db --bandwidth-hz"),
+        _groups.everyday("--to --from --payload --design-snr-db --frames --snr-db --bandwidth-hz"),
         _groups.PAYLOAD,
         _groups.TEST_FRAMES,
         _groups.SAMPLES,
@@ -77,6 +77,14 @@ if TYPE_CHECKING:
     "gets sound. A .pwl (SPICE), .csv or .bits file gets the switching waveform itself. "
     "Samples can also go to a named pipe, to - for standard output, to ZeroMQ at "
     "tcp://127.0.0.1:PORT, or to a radio at soapy:driver=NAME.",
+)
+@click.option(
+    "--from",
+    "ticks",
+    type=PATH,
+    metavar="FILE",
+    help="Send the ticks in this .bits file, such as the C encoder's, in place of frames. They go "
+    "through the modelled amplifier and filter, or into a .pwl file for ngspice.",
 )
 @_radio.signal_options
 @click.option(
@@ -128,7 +136,7 @@ def command(target: str, stream: str, snr_db: str | None, as_json: bool, **optio
 
     An interval lasts 1/(2W), where W is the signal's bandwidth.
     """
-    from txsim.report.netlist import check_netlist, left_out, write_netlist
+    from txsim.report.netlist import check_netlist, drive_command, left_out, write_netlist
     from txsim.report.radios import settings_text
     from txsim.transports import open_sink
     from txsim.transports.addresses import (
@@ -142,16 +150,17 @@ def command(target: str, stream: str, snr_db: str | None, as_json: bool, **optio
     noise_db = None if snr_db is None else parse_quantity("snr_db", snr_db, "dB")[0]
     drives = carries_waveform(target, options["sample_format"])
     _settle_file_defaults(target, drives, options)
+    sound = not drives and target.lower().endswith(".wav") and not options["iq"]
+    signal = _signal.Signal(options, samples=not drives, sound=sound)
     ticks_only = stream == "edges" or (drives and target.lower().endswith(".bits"))
     netlist = options["netlist"]
     if netlist and not (drives and target.lower().endswith(".pwl")):
         raise InputError("a netlist is driven by a .pwl file: give one to --to")
-    [transmitter] = _signal.make_transmitters(
-        options, (noise_db,), ticks_only, ticks_only or drives
-    )
+    modelled = _signal.Target(amplifier=not ticks_only, filter=not (ticks_only or drives))
+    [transmitter] = signal.transmitters((noise_db,), modelled)
     if is_file(target) and not transmitter.content.frames:
         raise InputError("a file cannot take frames without end: give --frames a count")
-    check_distinct(options["payload"], netlist, *files_of(target))
+    check_distinct(options["payload"] or options["ticks"], netlist, *files_of(target))
     if netlist:
         drive = os.path.relpath(target, netlist.parent)
         check_netlist(transmitter.modulator.front_end, drive)
@@ -164,7 +173,7 @@ def command(target: str, stream: str, snr_db: str | None, as_json: bool, **optio
     _radio.warn_of_unused(target, receiving=False)
     claim_outputs([*files_of(target), netlist], options["no_clobber"])
     settings = _radio.transport_options(options, soapy_arguments(target) is not None)
-    sink = open_sink(target, replace(settings, bandwidth_hz=_signal.stated_bandwidth_hz(options)))
+    sink = open_sink(target, replace(settings, bandwidth_hz=signal.stated_bandwidth_hz))
     said = _warn(sink.warnings)
     try:
         with sink, status_line() as show:
@@ -185,22 +194,20 @@ def command(target: str, stream: str, snr_db: str | None, as_json: bool, **optio
         raise
     _report(transmitter, sink, said, as_json, is_standard_stream(Path(target)))
     if netlist:
-        energy = _signal.signal_config(options).energy
-        write_netlist(netlist, transmitter.modulator.front_end, energy, drive)
+        command = drive_command(signal.config, drive, signal.design_snr_db(noise_db))
+        front_end = transmitter.modulator.front_end
+        write_netlist(netlist, front_end, signal.config.energy, drive, command=command)
         note(f"Wrote {netlist}.")
 
 
 def _settle_file_defaults(target: str, drives: bool, options: dict[str, Any]) -> None:
-    """Fill in what a sound file or a switching waveform needs."""
-    from txsim.transports.wav_sink import AUDIO_RATE_HZ
-
+    """Fill in what a switching waveform needs."""
     if not drives:
-        _signal.settle_sample_rate(options)
-        if target.lower().endswith(".wav") and not options["iq"]:
-            options["sample_rate"] = options["sample_rate"] or AUDIO_RATE_HZ
-    elif options["sample_rate"] is not None:
+        return
+    if options["sample_rate"] is not None:
         raise InputError(f"{target} has the DAC's clock: give --clock-hz, not --sample-rate")
-    elif options["frames"] is None and not (options["payload"] or target.lower().endswith(".bits")):
+    has_own_length = options["payload"] or options["ticks"] or target.lower().endswith(".bits")
+    if options["frames"] is None and not has_own_length:
         options["frames"] = 1
 
 
@@ -226,6 +233,7 @@ def _report(
 ) -> None:
     from txsim.modem import PayloadFrames, SequentialFrames
     from txsim.report.units import with_prefix
+    from txsim.streaming import GivenTicks
     from txsim.transports.exports import WaveformSink
 
     _warn(sink.warnings[warnings_said:])
@@ -253,6 +261,9 @@ def _report(
         size_text = f"{summary['samples']} samples"
     planned = f" of {content.frames}" if frames < content.frames else ""
     text = f"Sent {frames}{planned} frames ({size_text})"
+    if isinstance(content, GivenTicks):
+        summary |= {"frames": None, "frames_planned": None}
+        text = f"Sent {'the' if frames == content.frames else 'a part of the'} ticks ({size_text})"
     if isinstance(content, PayloadFrames | SequentialFrames):
         sent, size = content.bytes_in(frames), len(content.data)
         summary |= {"payload_bytes": sent, "file_bytes": size, "rate": content.rate.name}

@@ -188,6 +188,11 @@ class FrontEnd:
         return DACS[self.dac]
 
     @property
+    def shortest_pulse(self) -> float:
+        """The narrowest pulse that the driver passes on: `min_pulse`, or else the dead time."""
+        return self.min_pulse or self.dead_time
+
+    @property
     def needs_tuning(self) -> bool:
         """Whether it has a look-ahead DAC that cannot run until `tuned` has set it up."""
         return self.dac_kind.is_tuned and self._fitted.tuned_for != self._tuned_settings
@@ -313,7 +318,7 @@ class FrontEnd:
     @property
     def _shortest_safe_pulse(self) -> float:
         """One that passes the driver in spite of the jitter, and then reaches its rail."""
-        gate = self.min_pulse or self.dead_time
+        gate = self.shortest_pulse
         swing = max(self.rise_time, self.fall_time) + abs(self.edge_correction)
         return min(max(gate + _JITTER_MARGIN * self.jitter * bool(gate), swing), 1.0)
 

@@ -12,7 +12,7 @@ threads at once, so it should keep no state, and draw only from the generator th
 from txsim.frontend.protocol import Amplifier
 from txsim.link.arrays import ArrayRate, rate_of_arrays
 from txsim.link.estimators import AutoEstimator, BracketEstimator, QuickEstimator
-from txsim.link.link import Link, run_link
+from txsim.link.link import Link, resolve_design, run_link
 from txsim.link.link import Progress as Progress
 from txsim.link.parts import Blocks, Channel, Estimator, Rates, Scorer
 from txsim.signalling.protocol import Sent, Signalling
@@ -32,5 +32,6 @@ __all__ = [
     "Sent",
     "Signalling",
     "rate_of_arrays",
+    "resolve_design",
     "run_link",
 ]

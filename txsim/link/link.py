@@ -7,8 +7,10 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
+from txsim._base.checks import check_number
 from txsim._base.parallel import map_in_order, serial_blas, thread_count
 from txsim.channel import AwgnChannel, awgn
+from txsim.channel.noise import MAX_SNR_DB, MIN_SNR_DB
 from txsim.config import LinkConfig, part_name
 from txsim.encoders import Encoder
 from txsim.errors import InputError
@@ -21,16 +23,17 @@ from txsim.link._duration import point_seconds
 from txsim.link._luck import Luck, LuckMeter, UsualLuck
 from txsim.link._reporting import PointTally
 from txsim.link._stated_noise import StatedNoise
-from txsim.link._training import Trainer
+from txsim.link._training import Trainer, Training
 from txsim.link.estimators import estimator_named, is_slow
 from txsim.link.parts import Channel, Estimator, Rates, some_blocks
 from txsim.randomness import Stream, generator
 from txsim.receiver import ChannelModel
 from txsim.results import LinkResult, RatePoint
-from txsim.signalling.protocol import InputChoice, Signalling, choice_of
+from txsim.signalling.protocol import InputChoice, Signalling, choice_of, is_smooth
 from txsim.signalling.shaped import encoder_of
 from txsim.theory import PowerFactor, power_factor
 from txsim.transmitter.candidates import candidates, front_end_for
+from txsim.transmitter.design import TransmitterDesign, usual_snr_db
 from txsim.transmitter.plan import Plan
 from txsim.transmitter.planning import Planner
 from txsim.waveform import Waveform
@@ -149,6 +152,23 @@ class Link:
         """
         return self._planned(variant, snr_db).front_end
 
+    def design(self, snr_db: float | None = None) -> TransmitterDesign:
+        """The transmitter that this link measures at `snr_db`. See `resolve_design`."""
+        snr_db = usual_snr_db(self.config) if snr_db is None else snr_db
+        check_number("design_snr_db", snr_db, MIN_SNR_DB, MAX_SNR_DB)
+        plan = self._plans[0]
+        if len(self._plans) > 1:
+            with serial_blas():
+                plan = self._best_training(snr_db).chain.plan
+        elif self.config.chooses_filter or is_smooth(plan.signalling):
+            plan = self._planner(0, snr_db)
+        return TransmitterDesign(self.config, snr_db, plan)
+
+    def _best_training(self, snr_db: float, progress: Progress | None = None) -> Training:
+        chains = [self._chain(plan) for plan in self._planner.all_at(snr_db, self._threads)]
+        tell = partial(progress, TRAINING) if progress else None
+        return self._trainer.best_at(chains, snr_db, tell)
+
     def _planned(self, variant: RatePoint | str | None, snr_db: float | None) -> Plan:
         if isinstance(variant, RatePoint):
             choice = InputChoice(*(getattr(variant, name) for name in InputChoice._fields))
@@ -175,10 +195,7 @@ class Link:
         """
         budget = self._budget
         with serial_blas():
-            chains = [self._chain(plan) for plan in self._planner.all_at(snr_db, self._threads)]
-            training = self._trainer.best_at(
-                chains, snr_db, partial(progress, TRAINING) if progress else None
-            )
+            training = self._best_training(snr_db, progress)
             known, chain = training.at(snr_db), training.chain
             usual_channel = chain.channel is awgn
             mend = StatedNoise() if usual_channel else StatedNoise.checked(known, training.filtered)
@@ -283,6 +300,22 @@ def _check_arguments(role: str, part: Any) -> None:
             f"{role} is {part_name(part)}, which takes other arguments: "
             f"give a function of ({', '.join(_ARGUMENTS[role])})"
         ) from error
+
+
+def resolve_design(
+    config: LinkConfig, snr_db: float | None = None, *, threads: int | None = None
+) -> TransmitterDesign:
+    """Work out the transmitter that `config` asks for, as every command does.
+
+    This chooses a ladder for the mask, and a baseline's input. They are those of `run_link`.
+
+    Args:
+        config: what is asked for.
+        snr_db: the SNR to design for. By default it is the last of the config's SNRs if it was
+            given any, or else that which a sounded path found, or else 25 dB.
+        threads: how many to use; all cores by default.
+    """
+    return Link(config, threads).design(snr_db)
 
 
 def run_link(

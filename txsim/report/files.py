@@ -145,8 +145,8 @@ def read_json(path: Path, max_bytes: int = 1 << 20) -> Any:
 
 def with_files(entries: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """`entries` with each file that they name, relative to `folder`, read."""
-    named = {key: name for key in FILE_KEYS if isinstance(name := entries.get(key), str)}
-    return {**entries, **{key: read_named(key, name, folder) for key, name in named.items()}}
+    named = {key: name for key in FILE_KEYS if isinstance(name := entries.get(key), str | Path)}
+    return {**entries, **{key: read_named(key, str(name), folder) for key, name in named.items()}}
 
 
 def read_named(key: str, name: str, folder: Path) -> Table | MeasuredNetwork | SignalPath | None:

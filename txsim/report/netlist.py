@@ -5,12 +5,14 @@ import shlex
 from pathlib import Path
 
 from txsim._base.files import write_text
+from txsim.config import LinkConfig
 from txsim.errors import InputError
 from txsim.frontend import EnergyModel, FrontEnd
 from txsim.network import Ladder, MeasuredNetwork
 from txsim.parameters import PARAMETERS
 
 FORMAT_VERSION = 1
+_DRIVE_SAMPLES, _USUAL_BLOCK_LENGTH = 2040, 255  # ngspice takes some seconds for so many
 _THERMAL_VOLTS = 0.025865  # at SPICE's 27 °C
 _LEAST_OHMS, _LEAST_DIODE_VOLTS = 1e-3, 0.05  # SPICE has no ideal switch or diode
 _DIODE_EXPONENT = 27.0  # a silicon diode's drop in thermal volts; other drops scale its slope
@@ -37,18 +39,41 @@ def left_out(front_end: FrontEnd) -> str | None:
     return None
 
 
-def drive_command(front_end: FrontEnd, energy: EnergyModel, drive: str) -> str:
-    """The command that writes `drive` at the bandwidth of `energy`, through `front_end`."""
-    settings = {"bandwidth_hz": f"{energy.bandwidth_hz:.12g}", "blocks_per_frame": "8"}
+def drive_command(
+    config: LinkConfig, drive: str, snr_db: float | None = None, stored: Path | None = None
+) -> str:
+    """The command that writes test frames of this design to `drive`.
+
+    `snr_db` is what it is designed for. A table has no option of its own value, so it is taken from
+    the `stored` run.
+    """
+    front_end = config.front_end
+    settings = {"bandwidth_hz": f"{config.energy.bandwidth_hz:.12g}"}
+    if config.scheme != LinkConfig.scheme:
+        settings["scheme"] = config.scheme
+    if config.table and stored:
+        settings |= {"config": str(stored), "scheme": config.scheme}
+    for name in ("block_length", "guard_time"):
+        if (value := getattr(config, name)) is not None:
+            settings[name] = str(value)
+    length = config.block_length or _USUAL_BLOCK_LENGTH
+    settings["blocks_per_frame"] = str(max(round(_DRIVE_SAMPLES / length), 1))
     for name in (name for name, parameter in PARAMETERS.items() if parameter.group == "hardware"):
         if (value := getattr(front_end, name, None)) != getattr(FrontEnd, name, None):
             settings[name] = "ideal" if value is None else str(value)
-    options = (f"--{name.replace('_', '-')} {value}" for name, value in settings.items())
+    if snr_db is not None and (front_end.dac_kind.is_tuned or config.scheme == "sigma-delta"):
+        settings["design_snr_db"] = f"{snr_db:g}"
+    options = (f"--{name.replace('_', '-')} {shlex.quote(x)}" for name, x in settings.items())
     return " ".join(["txsim transmit --to", shlex.quote(drive), *options])
 
 
 def write_netlist(
-    path: Path | str, front_end: FrontEnd, energy: EnergyModel, drive: str = "drive.pwl"
+    path: Path | str,
+    front_end: FrontEnd,
+    energy: EnergyModel,
+    drive: str = "drive.pwl",
+    *,
+    command: str | None = None,
 ) -> None:
     """Write a netlist for ngspice of a half bridge, its output filter and its load.
 
@@ -60,6 +85,7 @@ def write_netlist(
             For a ladder that a mask chose, take the front end from `Link.planned_front_end`.
         energy: gives the bandwidth, the supply, the load, and the losses of the switches.
         drive: the name of the `.pwl` file that the netlist includes. `txsim transmit` writes it.
+        command: the one that does, for the comment. By default it sends the scheme cyclic.
 
     Raises:
         InputError: if the filter is a measured network, which has no parts, or if `drive` holds a
@@ -69,16 +95,17 @@ def write_netlist(
     circuit, volts = front_end.in_circuit(energy).circuit, energy.supply_volts
     ladder = circuit.network if circuit else None
     assert isinstance(ladder, Ladder | None)
-    name = "".join(x if x.isprintable() else " " for x in ladder.name) if ladder else "none"
+    name = _printable(ladder.name) if ladder else "none"
     slope = max(energy.diode_volts, _LEAST_DIODE_VOLTS) / (_DIODE_EXPONENT * _THERMAL_VOLTS)
     leak_amps = volts / (energy.load_ohms + energy.on_resistance_ohms) / math.exp(_DIODE_EXPONENT)
     parts, load_node = _ladder_lines(ladder)
+    command = command or drive_command(LinkConfig(front_end=front_end, energy=energy), drive)
     lines = [
         "A half bridge and its output ladder",
         f"* txsim netlist format {FORMAT_VERSION}",
         f"* The ladder: {name}",
         "* Make its drive, run it, and measure it with",
-        f"*   {drive_command(front_end, energy, drive)}",
+        f"*   {_printable(command)}",
         "*   ngspice -b -r bridge.raw THIS_FILE",
         "*   txsim receive --from bridge.raw --channel out --snr-db 30",
         f'.include "{drive}"',
@@ -110,6 +137,10 @@ def write_netlist(
         ".end",
     ]
     write_text(Path(path), "\n".join(lines) + "\n")
+
+
+def _printable(text: str) -> str:
+    return "".join(x if x.isprintable() else " " for x in text)
 
 
 def _ladder_lines(ladder: Ladder | None) -> tuple[list[str], str]:
