@@ -61,5 +61,7 @@ def _sounded(path: Path, text: str) -> SignalPath:
 
 
 def _figure(document: dict[str, Any], key: str) -> float | None:
-    value = document.get(key)
-    return float(value) if isinstance(value, int | float) else None
+    try:
+        return float(document[key])
+    except (KeyError, TypeError, ValueError, OverflowError):
+        return None

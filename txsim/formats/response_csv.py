@@ -56,7 +56,7 @@ def read_response(name: str, text: str) -> Response:
         raise InputError(f"{name} holds no rows of numbers: {_LAYOUT}")
     first = _table_start(rows, places)
     body = [row for row in rows[first : places[-1] + 1] if not _is_remark(row)]
-    titles = _titles(rows[:first], len(body[0].cells))
+    titles = _titles(rows[:first], max(len(row.cells) for row in body[:2]))
     return _response(name, body, titles)
 
 
@@ -134,7 +134,7 @@ def _titles(head: list[_Line], width: int) -> list[str]:
 
 
 def _response(name: str, body: list[_Line], titles: list[str]) -> Response:
-    columns = _columns(name, body[0], titles)
+    columns = _columns(name, body[:_LINES_TRIED], titles)
     decimal_mark = _decimal_mark([cell for row in body for cell in row.cells])
 
     def values(kind: str, hertz: float = 1.0) -> Floats:
@@ -180,9 +180,10 @@ def _decimal_mark(cells: list[str]) -> str:
     return marks.pop() if len(marks) == 1 else ""
 
 
-def _columns(name: str, first: _Line, titles: list[str]) -> dict[str, int]:
+def _columns(name: str, rows: list[_Line], titles: list[str]) -> dict[str, int]:
     """Which column holds what: by the titles, or else by their order."""
-    numeric = [at for at, cell in enumerate(first.cells) if _number(cell) is not None]
+    cells = (cell for row in rows for cell in enumerate(row.cells[: len(titles)]))
+    numeric = sorted({at for at, cell in cells if _number(cell) is not None})
     found = {kind: [at for at in numeric if _kind(titles[at]) == kind] for kind in _TITLES}
     found["gain"] = found.pop("decibels") or found["gain"]
     if not (found["frequency"] and (found["gain"] or (found["real"] and found["imaginary"]))):
