@@ -85,7 +85,9 @@ class Signal:
         form = {name: options[name] for name in ("waveform", "samples_per_interval", "baseband")}
         made = []
         for noise_db in snrs_db:
-            design = replace(last, snr_db=self.design_snr_db(noise_db))
+            design = replace(
+                last, snr_db=self.design_snr_db(noise_db), drives_a_switch=not target.filter
+            )
             content: Any = self._ticks
             if data is not None:
                 content = self._file_frames(design, data, noise_db)

@@ -60,7 +60,8 @@ def drive_command(
     settings["blocks_per_frame"] = str(max(round(_DRIVE_SAMPLES / length), 1))
     for name in (name for name, parameter in PARAMETERS.items() if parameter.group == "hardware"):
         if (value := getattr(front_end, name, None)) != getattr(FrontEnd, name, None):
-            settings[name] = "ideal" if value is None else str(value)
+            text = f"{value:.12g}" if isinstance(value, float) else str(value)
+            settings[name] = "ideal" if value is None else text
     if snr_db is not None and (front_end.dac_kind.is_tuned or config.scheme == "sigma-delta"):
         settings["design_snr_db"] = f"{snr_db:g}"
     options = (f"--{name.replace('_', '-')} {shlex.quote(x)}" for name, x in settings.items())

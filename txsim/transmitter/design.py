@@ -8,6 +8,7 @@ from txsim._base.checks import check_number
 from txsim.channel.noise import MAX_SNR_DB, MIN_SNR_DB
 from txsim.config import BASELINES, LinkConfig
 from txsim.errors import InputError
+from txsim.firmware import correction_ticks
 from txsim.frontend import FrontEnd
 from txsim.modem import BaselineFrames, Modulator, PayloadFrames, ProbeFrames, SequentialFrames
 from txsim.modem.line_model import LineModel
@@ -52,6 +53,8 @@ class TransmitterDesign:
         config: what was asked for.
         snr_db: the SNR that it is designed for.
         plan: its signalling and its hardware.
+        drives_a_switch: its waveform goes to a switch outside of txsim. An edge correction with no
+            stated edge delay is then taken to cancel that switch's own.
 
     >>> from txsim import LinkConfig, resolve_design
     >>> design = resolve_design(LinkConfig(scheme="sequential", snr_db=(30,), aclr_db=45))
@@ -62,6 +65,7 @@ class TransmitterDesign:
     config: LinkConfig
     snr_db: float
     plan: Plan
+    drives_a_switch: bool = False
 
     def __post_init__(self) -> None:
         check_number("design_snr_db", self.snr_db, MIN_SNR_DB, MAX_SNR_DB)
@@ -171,7 +175,14 @@ class TransmitterDesign:
 
     @cached_property
     def _line(self) -> LineModel:
-        return LineModel.of(self.file_front_end, self.plan.path, self.config.scheme)
+        hardware, scheme = self.file_front_end, self.config.scheme
+        if (correction := hardware.edge_correction) and not hardware.dac_kind.is_tuned:
+            if self.drives_a_switch and not hardware.edge_delay:
+                hardware = replace(hardware, edge_delay=correction)
+            if scheme == "sequential" and (ticks := hardware.oversampling):
+                whole_ticks = correction_ticks(correction, ticks)
+                hardware = replace(hardware, edge_correction=whole_ticks / ticks)
+        return LineModel.of(hardware, self.plan.path, scheme)
 
     def _worth_db(self, rate: Rate | SequentialRate) -> float:
         return worth_db(self._line, self.snr_db, rate)

@@ -121,6 +121,7 @@ class FirmwareWishes:
 
 
 def plan_firmware(design: TransmitterDesign, wishes: FirmwareWishes) -> FirmwarePlan:
+    design = replace(design, drives_a_switch=True)
     config = design.config
     hardware = _checked_hardware(config)
     assert hardware.oversampling is not None
