@@ -24,6 +24,7 @@ nav:
   - Guide:
       - Using txsim:
           - command-line.md
+          - design.md
           - python.md
           - sweeps.md
       - The simulation:
