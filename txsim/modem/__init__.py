@@ -1,14 +1,16 @@
 """What goes into frames, and how frames become a radio's samples.
 
-`ProbeFrames` hold seeded blocks, from which a receiver measures the rate. `PayloadFrames` and
-`SequentialFrames` carry a file, on the modem of the `cyclic` or of the `sequential` scheme. Give
-any of them, with a `Modulator`, to `txsim.streaming.Transmitter`.
+`ProbeFrames` hold seeded blocks, from which a receiver measures the rate. `FittedFrames`,
+`PayloadFrames` and `SequentialFrames` carry a file, on the modem of the `cyclic` or of the
+`sequential` scheme. Give any of them, with a `Modulator`, to `txsim.streaming.Transmitter`.
 """
 
 from txsim.modem.baseline_frames import BaselineFrames
 from txsim.modem.codec import Decoded, decode_word, encode_word
 from txsim.modem.error_rate import ErrorRates, measure_error_rates
 from txsim.modem.firmware_frames import FirmwareFrames as FirmwareFrames
+from txsim.modem.fitted.frames import FittedFrames
+from txsim.modem.fitted.rate import FittedRate
 from txsim.modem.modulator import Modulator
 from txsim.modem.payload import PayloadFrames
 from txsim.modem.probe import ProbeFrames
@@ -26,6 +28,8 @@ __all__ = [
     "BaselineFrames",
     "Decoded",
     "ErrorRates",
+    "FittedFrames",
+    "FittedRate",
     "Modulator",
     "PayloadFrames",
     "ProbeFrames",

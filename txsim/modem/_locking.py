@@ -22,6 +22,7 @@ MARGIN = sync.FILTER_HALF_SPAN + 4  # intervals that the filter reads beyond wha
 _PIVOT = TRAINING_AT + frame.TRAINING_PERIOD / 2
 _HEADER_AT = frame.HEADER_AT + frame.EXTENSION
 _PULSE_ROUNDS = 4  # the gains and the lost pulses are each fitted for the other
+_EARLIER_SLACK = 3  # intervals
 _ON_TIME = 0.2  # samples of the baseband
 _START_SLACK = 48  # intervals by which the preamble's start may be misjudged
 # How far past a sighting the stream must reach before it can be confirmed.
@@ -182,9 +183,16 @@ def next_opening(window: Window, expected: Lock, before: Equaliser) -> Opening |
 def closing_lock(window: Window, lock: Lock, distance: int, rate_is_known: bool) -> Lock | None:
     """The lock with the rate that puts the closing training `distance` after the opening one."""
     slack = int((_RATE_SLACK if rate_is_known else _FIRST_RATE_SLACK) * distance) + 2
+    # After a long frame the search reaches the next one's opening training, which is the same.
+    ahead = frame.HEADER_AT + _EARLIER_SLACK if 2 * slack > frame.HEADER_AT else 0
+    before = slack + ahead
     samples = baseband(
-        window, lock, TRAINING_AT + distance - slack, frame.TRAINING_PERIOD + 2 * slack
+        window, lock, TRAINING_AT + distance - before, frame.TRAINING_PERIOD + before + slack
     )
     if (found := sync.locate_block(samples, lock.training)) is None:
         return None
-    return lock._replace(rate=lock.rate * (1 + (found / 2 - slack) / distance))
+    if ahead and (earlier := int(found) - 2 * ahead) >= 0:
+        around = samples[earlier:][: 2 * (frame.TRAINING_PERIOD + 2 * _EARLIER_SLACK)]
+        if (place := sync.locate_block(around, lock.training)) is not None:
+            found = earlier + place
+    return lock._replace(rate=lock.rate * (1 + (found / 2 - before) / distance))

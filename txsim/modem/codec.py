@@ -15,11 +15,11 @@ from txsim.modem.ldpc import Soft
 from txsim.modem.rates import BLOCK_LENGTH, BLOCKS, DIMENSIONS, Rate
 from txsim.randomness import Stream, counter_words
 
-_ATTEMPTS = 256  # scramblings to try; the first byte of a word names the one that fitted
+ATTEMPTS = 256  # scramblings to try; the first byte of a word names the one that fitted
 _LEAST_NOISE = 1 / 30  # of the levels' spacing: with less, the soft values would only saturate
 _UNLIKELY, _UNLIKELY_NATS = 1e-30, 69.0  # the least likelihood of a level, which keeps logs finite
 _WILD_LEVEL = 1e9  # past this, a received value is no signal and has no fraction to speak of
-_GRAY_LEVELS = np.array([0, 1, 3, 2])  # by bit pair; the map is its own inverse
+GRAY_LEVELS = np.array([0, 1, 3, 2])  # by bit pair; the map is its own inverse
 
 
 class Decoded(NamedTuple):
@@ -52,12 +52,12 @@ def precode(rate: Rate, payload: bytes, word_number: int) -> tuple[Floats, Float
     """The word's QAM coordinates, and each block's x_0 and α."""
     if len(payload) != rate.payload_bytes:
         raise InputError(f"a word at rate {rate.name} takes {rate.payload_bytes} bytes exactly")
-    checked = np.frombuffer(payload + _check(payload, word_number), np.uint8)
-    for attempt in range(_ATTEMPTS):
-        scrambled = checked ^ _scrambler(word_number, attempt, len(checked))
+    checked = np.frombuffer(payload + check_of(payload, word_number), np.uint8)
+    for attempt in range(ATTEMPTS):
+        scrambled = checked ^ scrambler(word_number, attempt, len(checked))
         coded, shaped = np.split(scrambled, [rate.code.message_bits // 8 - 1])
         word = rate.code.encode(np.unpackbits(np.append(np.uint8(attempt), coded)))
-        stream = _padded(shaped, word_number) if rate.shaped_bytes else None
+        stream = padded(shaped, word_number) if rate.shaped_bytes else None
         points, means, alphas, carried = shaping.choose_points(
             _offsets(rate, word), rate.period, stream
         )
@@ -83,7 +83,7 @@ def decode_word(
     # A Gaussian prior on the points turns into this shrinking of samples and noise.
     shrink = rate.signal_variance / (rate.signal_variance + variances)
     estimates = shaping.to_coordinates(spectrum) * shrink
-    soft = _soft_bits(estimates / rate.spacing + 0.5, variances * shrink / rate.spacing**2)
+    soft = soft_bits(estimates / rate.spacing + 0.5, variances * shrink / rate.spacing**2)
     word, _ = rate.code.decode(soft.ravel()[_deinterleaver()])
     message = np.packbits(word[: rate.code.message_bits])
     shaped = np.zeros(0, np.uint8)
@@ -92,30 +92,30 @@ def decode_word(
         points = offsets + np.rint((estimates - offsets) / rate.period) * rate.period
         shaped = shaping.recover_stream(points, rate.period, rate.shaped_bytes)
     scrambled = np.concatenate([message[1:], shaped])
-    checked = (scrambled ^ _scrambler(word_number, int(message[0]), len(scrambled))).tobytes()
-    return Decoded(checked[:-4], checked[-4:] == _check(checked[:-4], word_number))
+    checked = (scrambled ^ scrambler(word_number, int(message[0]), len(scrambled))).tobytes()
+    return Decoded(checked[:-4], checked[-4:] == check_of(checked[:-4], word_number))
 
 
-def _check(payload: bytes, word_number: int) -> bytes:
+def check_of(payload: bytes, word_number: int) -> bytes:
     """The word's number is checked too, so that it cannot land in the wrong place."""
     return zlib.crc32(payload, word_number & 0xFFFFFFFF).to_bytes(4, "big")
 
 
-def _scrambler(word_number: int, attempt: int, count: int) -> Bytes:
+def scrambler(word_number: int, attempt: int, count: int) -> Bytes:
     words = counter_words(word_number << 9 | attempt, count // 8 + 1, stream=Stream.SCRAMBLER)
     return words.astype("<u8").view(np.uint8)[:count]
 
 
-def _padded(shaped: Bytes, word_number: int) -> Bytes:
+def padded(shaped: Bytes, word_number: int) -> Bytes:
     """0x80 keeps the stream half a step from any carry; the rest only keeps the shape right."""
-    filler = _scrambler(word_number, _ATTEMPTS, shaping.MAX_BYTES_PER_DIMENSION * DIMENSIONS + 8)
+    filler = scrambler(word_number, ATTEMPTS, shaping.MAX_BYTES_PER_DIMENSION * DIMENSIONS + 8)
     return np.concatenate([shaped, np.array([0x80], np.uint8), filler])
 
 
 def _offsets(rate: Rate, word: Bytes) -> Floats:
     """Each coordinate modulo the period: two code bits pick one of four levels."""
     pairs = word[_interleaver()].reshape(BLOCKS, BLOCK_LENGTH, 2)
-    return np.asarray((_GRAY_LEVELS[2 * pairs[..., 0] + pairs[..., 1]] - 0.5) * rate.spacing)
+    return np.asarray((GRAY_LEVELS[2 * pairs[..., 0] + pairs[..., 1]] - 0.5) * rate.spacing)
 
 
 @cache
@@ -129,7 +129,7 @@ def _deinterleaver() -> Integers:
 
 
 @kernel
-def _soft_bits(levels: Floats, variances: Floats) -> Soft:
+def soft_bits(levels: Floats, variances: Floats) -> Soft:
     """Both bits' soft values, from the six levels nearest to each received one."""
     soft = np.empty((*levels.shape, 2), np.float32)
     likelihoods = np.empty(4)

@@ -193,7 +193,7 @@ class Demodulator:
             if better := self._paths.refitted(lock, header, samples, equaliser):
                 again = self._levelled(better, better, header, intervals)
                 # Undoing a path leaves an error of its own, which shows where there is no noise.
-                if lock.path or again[2].mean_error < _AS_GOOD * equaliser.mean_error:
+                if lock.path or again[2].whole_error < _AS_GOOD * equaliser.whole_error:
                     samples, lock, equaliser, steps = again
             self._paths.look_beyond(header, samples, equaliser, lock)
         if steps is not None and self._paths.unfollowed:  # which the opening may be too early for
@@ -230,7 +230,7 @@ class Demodulator:
             return samples, found, _locking.equaliser(samples, found, 0, 1), None
         training = slice(TRAINING_AT, TRAINING_AT + frame.TRAINING_PERIOD)
         closing = slice(training.start + distance, training.stop + distance)
-        lead, trail = kind_of(header).filler_intervals
+        lead, trail = kind_of(header).filler_intervals(header)
         data = slice(frame.BLOCKS_AT + lead, closing.start - frame.EXTENSION - trail)
         products = np.abs(copies @ copies.conj().T)
         alike = products[0, 1] / np.sqrt(products[0, 0] * products[1, 1] + 1e-300)

@@ -16,9 +16,12 @@ from txsim.channel.cascade import band_powers
 from txsim.channel.ideal_filter import FrequencyResponse
 from txsim.frontend import FrontEnd
 from txsim.frontend.dac import rounding_distortion
+from txsim.modem.any_rate import AnyRate, scheme_of
 from txsim.modem.codec import decode_word, encode_word
+from txsim.modem.fitted import word
+from txsim.modem.fitted.rate import FittedRate
 from txsim.modem.line_model import LineModel
-from txsim.modem.rates import BLOCK_LENGTH, Rate
+from txsim.modem.rates import BLOCK_LENGTH, BLOCKS
 from txsim.modem.sequential_codec import decode_body, encode_body
 from txsim.modem.sequential_frames import known_ticks
 from txsim.modem.sequential_rates import MEASURED_OVERSAMPLING, SequentialRate
@@ -61,7 +64,7 @@ class ErrorRates:
 
 
 def measure_error_rates(
-    rate: Rate | SequentialRate,
+    rate: AnyRate,
     snr_db: float,
     *,
     target_errors: int = 20,
@@ -81,7 +84,7 @@ def measure_error_rates(
     check_count("max_frames", max_frames, 1, MAX_WORDS)
     hardware = front_end or FrontEnd.ideal()
     is_sequential = isinstance(rate, SequentialRate)
-    line = LineModel.of(hardware, path, "sequential" if is_sequential else "cyclic")
+    line = LineModel.of(hardware, path, scheme_of(rate))
     ticks = known_ticks(hardware) if hardware.oversampling else MEASURED_OVERSAMPLING
     # The decoder of `sequential` knows where the clock puts each edge.
     known = rounding_distortion(ticks) if is_sequential and hardware.oversampling else 0.0
@@ -92,6 +95,8 @@ def measure_error_rates(
         channel, payload = AwgnChannel(snr_db, rng), rng.bytes(size)
         if isinstance(rate, SequentialRate):
             ideal = encode_body(rate, payload, ticks)
+        elif isinstance(rate, FittedRate):
+            ideal = word.encode(rate, rate.shape(BLOCKS), payload, number)
         else:
             times = encode_word(rate, payload, number)
             ideal = Waveform.alternating(times, BLOCK_LENGTH, cyclic=True)
@@ -106,6 +111,8 @@ def measure_error_rates(
         if isinstance(rate, SequentialRate):
             guess = decode_body(rate, size, ticks, spectrum[0], variances)
             intact = guess == payload
+        elif isinstance(rate, FittedRate):
+            guess, intact, *_ = word.decode(rate, rate.shape(BLOCKS), spectrum, variances, number)
         else:
             guess, intact = decode_word(rate, spectrum, variances, number)
         difference = int.from_bytes(payload) ^ int.from_bytes(guess)

@@ -20,8 +20,6 @@ class FrameKind(ABC):
     carries_file: ClassVar[bool]
     # Whether each header tells how long the whole transmission is, if that has an end.
     announces_length: ClassVar[bool] = True
-    # At the start and the end of the blocks. Their power is not the data's, so it shows no gain.
-    filler_intervals: ClassVar[tuple[int, int]] = (0, 0)
 
     @abstractmethod
     def period(self, header: Header) -> int:
@@ -34,6 +32,10 @@ class FrameKind(ABC):
     @abstractmethod
     def block_numbers(self, header: Header) -> range | None:
         """Numbers that are the same whenever these blocks are sent again, if there are such."""
+
+    def filler_intervals(self, header: Header) -> tuple[int, int]:
+        """At the start and the end of the blocks. Their power is not the data's."""
+        return 0, 0
 
     def shortest_pulse(self, header: Header) -> float:
         """In intervals: the blocks have none that is narrower."""
@@ -123,8 +125,8 @@ class Assembler(ABC):
         """Decode a frame of this file."""
 
     @abstractmethod
-    def advice(self, variances: Floats) -> tuple[float, ModemRate | None]:
-        """What SNR that noise amounts to, and the fastest rate that works in it."""
+    def worth_db(self, variances: Floats) -> float:
+        """What SNR the noise at 512 frequencies amounts to, as the rate's threshold counts it."""
 
     # The rest matter only where no single header describes the whole file.
 
@@ -147,6 +149,7 @@ class FileKind(FrameKind):
     """Frames that carry a file."""
 
     carries_file = True
+    has_long_frames: ClassVar[bool] = False  # of which even a part is worth decoding
 
     @abstractmethod
     def assembler(self, header: Header) -> Assembler:

@@ -3,8 +3,9 @@
 from txsim.errors import InputError
 from txsim.modem.baseline_frames import BaselineKind
 from txsim.modem.firmware_frames import FirmwareKind
+from txsim.modem.fitted.assembler import FittedKind
 from txsim.modem.frame_kind import FileKind, SeededKind
-from txsim.modem.header import Header
+from txsim.modem.header import VERSION, Header
 from txsim.modem.payload import PayloadKind
 from txsim.modem.probe import ProbeKind
 from txsim.modem.sequential_stream import StreamKind
@@ -16,6 +17,7 @@ KINDS: tuple[SeededKind | FileKind, ...] = (
     FirmwareKind(),
     PayloadKind(),
     StreamKind(),
+    FittedKind(),
 )
 
 
@@ -23,6 +25,6 @@ def kind_of(header: Header) -> SeededKind | FileKind:
     for kind in KINDS:
         if header.content in kind.contents and header.version in kind.versions:
             return kind
-    if any(header.content in kind.contents for kind in KINDS):
-        raise InputError(f"the frames have format version {header.version}: upgrade txsim")
-    raise InputError(f"the frames carry an unknown scheme ({header.content}): upgrade txsim")
+    if header.version == VERSION:
+        raise InputError(f"the frames carry an unknown scheme ({header.content}): upgrade txsim")
+    raise InputError(f"the frames have format version {header.version}: upgrade txsim")

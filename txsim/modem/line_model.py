@@ -4,8 +4,10 @@ No fault is named here. Seeded blocks go through the front end as it is, and wha
 does not explain is its distortion.
 """
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
+from typing import cast
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -21,6 +23,7 @@ from txsim.modem.rates import BLOCK_LENGTH
 from txsim.modem.sequential_rates import modem_encoder
 from txsim.randomness import Stream, generator, uniform_blocks
 from txsim.receiver.channel_model import to_frequencies
+from txsim.signalling.baselines import Nrz
 from txsim.waveform import Waveform
 
 FREQUENCIES = np.arange(BLOCK_LENGTH // 2 + 1) / BLOCK_LENGTH  # in cycles per interval
@@ -53,7 +56,7 @@ class LineModel:
         ideal = _trial_blocks(scheme)
         output = front_end(ideal, generator(0, Stream.TUNING)).waveform
         gains, offset, distortion = _fit(ideal, output)
-        if front_end.oversampling and not front_end.dac_kind.is_tuned:
+        if front_end.oversampling and not front_end.tuned_dac and scheme != "nrz":
             # Rounding's share is known exactly, so the luck of these blocks is taken out of it.
             luck = _rounding_as_measured(scheme, front_end.oversampling)
             distortion += rounding_distortion(front_end.oversampling) - luck[1]
@@ -73,11 +76,30 @@ class LineModel:
         return np.asarray(10 ** (-snr_db / 10) / powers + distortion)
 
 
+def line_model(front_end: FrontEnd, path: FrequencyResponse | None, scheme: str) -> LineModel:
+    """As `LineModel.of`, but each SNR of a run gets the same one."""
+    if type(front_end) is not FrontEnd:  # a subclass may hold anything
+        return LineModel.of(front_end, path, scheme)
+    return _remembered(front_end, cast(Hashable, front_end.fitting), path, scheme)
+
+
+@lru_cache(maxsize=8)
+def _remembered(
+    front_end: FrontEnd, fitting: object, path: FrequencyResponse | None, scheme: str
+) -> LineModel:
+    """Front ends are equal whatever they are fitted to, so the key holds that too."""
+    return LineModel.of(front_end, path, scheme)
+
+
 @cache
 def _trial_blocks(scheme: str) -> Waveform:
     if scheme == "cyclic":
         uniforms = uniform_blocks(0, _BLOCKS, BLOCK_LENGTH, stream=Stream.TUNING)
         return CyclicEncoder(BLOCK_LENGTH)(uniforms)
+    if scheme == "nrz":
+        return Nrz(BLOCK_LENGTH).send(
+            uniform_blocks(0, _BLOCKS, BLOCK_LENGTH, stream=Stream.TUNING)
+        )[1]
     # The last edge may come an interval late, and a last pulse closes the period.
     encoder = modem_encoder()
     uniforms = uniform_blocks(0, _BLOCKS, encoder.block_length, stream=Stream.TUNING)

@@ -1,4 +1,4 @@
-"""What SNR a codeword sees when the noise differs between frequencies, and which rate suits it."""
+"""What SNR a codeword sees when the noise differs between frequencies."""
 
 import math
 from functools import cache
@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from scipy.special import entr, erfc
 
 from txsim._base.arrays import Floats
-from txsim.modem.rates import DIMENSIONS, Rate, ladder
+from txsim.modem.rates import DIMENSIONS, Rate
 
 _DEVIATIONS = np.geomspace(0.05, 8.0, 200)  # of the noise, in spacings
 _LOST_WORDS = 0.01  # the share that a rate's threshold stands for
@@ -37,12 +37,6 @@ def effective_snr_db(rate: Rate, variances: Floats) -> float:
     if not spare(-_SPAN_DB) > 0 > spare(_SPAN_DB):
         return rate.threshold_db + math.copysign(_SPAN_DB, spare(0.0))
     return rate.threshold_db + float(brentq(spare, -_SPAN_DB, _SPAN_DB, xtol=0.01))
-
-
-def fastest_that_works(variances: Floats) -> Rate | None:
-    """With the margin that `rate_for_snr` leaves."""
-    usable = (r for r in reversed(ladder()) if effective_snr_db(r, variances) >= r.design_snr_db)
-    return next(usable, None)
 
 
 @cache

@@ -1,32 +1,30 @@
 """A file as frames of codewords, and the file again from those that arrive."""
 
-import hashlib
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from txsim._base.arrays import Bytes, Floats
+from txsim._base.arrays import Floats
 from txsim._base.checks import check_number
 from txsim._base.parallel import map_in_order
 from txsim.encoders import CyclicEncoder
 from txsim.errors import InputError
-from txsim.modem import erasure
 from txsim.modem.codec import Decoded, decode_word, encode_word
+from txsim.modem.file_words import MAX_PAYLOAD_BYTES, Cut, check_payload_size, digest_of
 from txsim.modem.frame import TRAINING_PERIOD, frame_intervals, slot
-from txsim.modem.frame_kind import Assembler, Delivery, FileKind
+from txsim.modem.frame_kind import Delivery, FileKind
 from txsim.modem.header import PAYLOAD_CONTENT, REPAIR_VERSION, VERSION, Header
-from txsim.modem.margin import effective_snr_db, fastest_that_works
+from txsim.modem.margin import effective_snr_db
 from txsim.modem.rates import BLOCK_LENGTH, BLOCKS, Rate, ladder, rate_for_snr
+from txsim.modem.word_assembler import WordAssembler
 from txsim.sync.equaliser import Equalised
 from txsim.waveform import Waveform
 
-MAX_PAYLOAD_BYTES = 1 << 28  # both ends hold the file in memory
 WORDS_PER_FRAME = 4
 DEFAULT_REPAIR_PERCENT = 5.0
 _ENOUGH_REPAIR = 0.03  # many times the share of words that fail at the narrower margin
-_GROUP_WORDS = 2000  # of the file, in one erasure code: making a repair word then keeps up
 
 
 @dataclass(frozen=True)
@@ -37,33 +35,32 @@ class _Layout:
     rate: Rate
 
     @property
+    def cut(self) -> Cut:
+        return Cut(self.size, self.rate.payload_bytes)
+
+    @property
     def data_words(self) -> int:
-        return max(1, -(-self.size // self.rate.payload_bytes))
+        return self.cut.data_words
 
     @property
     def data_frames(self) -> int:
         return -(-self.data_words // WORDS_PER_FRAME)
 
-    @property
-    def groups(self) -> int:
-        """Words go to the groups in turn, so a dropout is shared out evenly."""
-        return -(-self.data_words // _GROUP_WORDS)
-
     def words_of(self, frame: int) -> range:
         first, stop = frame * WORDS_PER_FRAME, (frame + 1) * WORDS_PER_FRAME
         return range(first, min(stop, self.data_words) if frame < self.data_frames else stop)
 
-    def place_of_repair(self, word: int) -> tuple[int, int]:
-        """Its group and its point. Repair words go on where the file's words left off."""
-        point, group = divmod(
-            word - self.data_frames * WORDS_PER_FRAME + self.data_words, self.groups
-        )
-        return group, point
+    def count_of(self, word: int) -> int:
+        """Its place in the `cut`, where repair words go on from the file's with no gap."""
+        gap = self.data_frames * WORDS_PER_FRAME - self.data_words
+        return word if word < self.data_words else word - gap
 
 
 @dataclass(frozen=True)
 class PayloadFrames:
-    """The frames that carry the file `data` at `rate`, on the modem of the `cyclic` scheme.
+    """The frames that carry the file `data` at `rate`, one of the fixed rates `r0` to `r16`.
+
+    `TransmitterDesign.file_frames` gives faster ones, at a rate that is fitted to the line.
 
     Frames of repair words may follow, and each such word stands in for any one codeword that is
     lost. `repair_percent` says how many, and is rounded up to whole frames. None means 5, or 0 for
@@ -136,8 +133,10 @@ class PayloadFrames:
 
     def frame(self, number: int) -> tuple[Header, Waveform]:
         """The header and the ideal blocks of frame `number`, counted from 0."""
-        words = self._layout.words_of(number)
-        times = [encode_word(self.rate, self._word(word).tobytes(), word) for word in words]
+        layout = self._layout
+        words = layout.words_of(number)
+        payloads = {word: layout.cut.word_of(self.data, layout.count_of(word)) for word in words}
+        times = [encode_word(self.rate, payload, word) for word, payload in payloads.items()]
         header = Header(
             VERSION if number < self._layout.data_frames else REPAIR_VERSION,
             PAYLOAD_CONTENT + self.rate.number,
@@ -150,27 +149,13 @@ class PayloadFrames:
         )
         return header, Waveform.alternating(np.vstack(times), BLOCK_LENGTH, cyclic=True)
 
-    def _word(self, word: int) -> Bytes:
-        if word < self._layout.data_words:
-            return self._data_word(word)
-        group, point = self._layout.place_of_repair(word)
-        members = range(group, self._layout.data_words, self._layout.groups)
-        known = np.stack([self._data_word(member) for member in members])
-        return np.asarray(erasure.interpolate(np.arange(len(known)), known, np.array([point]))[0])
-
-    def _data_word(self, word: int) -> Bytes:
-        size = self.rate.payload_bytes
-        return np.frombuffer(
-            self.data[word * size : (word + 1) * size].ljust(size, b"\0"), np.uint8
-        )
-
     @property
     def _layout(self) -> _Layout:
         return _Layout(len(self.data), self.rate)
 
     @cached_property
     def _digest(self) -> int:
-        return _digest(self.data)
+        return digest_of(self.data)
 
 
 class PayloadKind(FileKind):
@@ -188,97 +173,27 @@ class PayloadKind(FileKind):
         return CyclicEncoder(header.block_length)
 
 
-class PayloadAssembler(Assembler):
-    """Collects one file. Only codewords that pass their CRC go in; the rest stays zero."""
-
+class PayloadAssembler(WordAssembler):
     rate: Rate
 
     def __init__(self, header: Header) -> None:
         self.rate = payload_rate(header)
-        self.transmission = PayloadKind().transmission(header)
         self._layout = _Layout(header.parameter, self.rate)
-        self._whole = False
-        self._words = np.zeros((self._layout.data_words, self.rate.payload_bytes), np.uint8)
-        self._have = np.zeros(len(self._words), np.bool_)
-        self._repairs: list[dict[int, Bytes]] = [{} for _ in range(self._layout.groups)]
-
-    def owns(self, header: Header) -> bool:
-        """Whether the frame is of this file."""
-        kind = PayloadKind()
-        return header.version in kind.versions and kind.transmission(header) == self.transmission
+        super().__init__(PayloadKind(), header, self._layout.cut)
 
     def add(self, header: Header, received: Equalised, threads: int | None = None) -> Delivery:
-        words, intact, repaired = self._layout.words_of(header.number), 0, self.repaired_words
-        word_bytes, file_bytes = self.rate.payload_bytes, 0
+        words = self._layout.words_of(header.number)
 
         def decode(word: int) -> Decoded:
             spectrum = received.spectrum[(word - words[0]) * BLOCKS :][:BLOCKS]
             return decode_word(self.rate, spectrum, received.noise_variances, word)
 
-        for word, decoded in zip(words, list(map_in_order(decode, words, threads)), strict=True):
-            intact += decoded.intact
-            # Neither the last word's padding nor a repair word is a part of the file.
-            file_bytes += decoded.intact * min(max(self.size - word * word_bytes, 0), word_bytes)
-            if decoded.intact and not self._whole:
-                self._keep(word, np.frombuffer(decoded.payload, np.uint8))
-        self.failed_words += len(words) - intact
-        file_bytes += min((self.repaired_words - repaired) * word_bytes, self.size)
-        return Delivery(8 * word_bytes * intact, 8 * file_bytes)
+        counts = map(self._layout.count_of, words)
+        return self._keep(dict(zip(counts, map_in_order(decode, words, threads), strict=True)))
 
-    def advice(self, variances: Floats) -> tuple[float, Rate | None]:
-        """What SNR that noise amounts to, and the fastest rate that works in it."""
+    def worth_db(self, variances: Floats) -> float:
         offset_doubt = 1 + BLOCK_LENGTH / (2 * TRAINING_PERIOD)
-        variances = np.append(variances[0] / offset_doubt, variances[1:])
-        return effective_snr_db(self.rate, variances), fastest_that_works(variances)
-
-    @property
-    def size(self) -> int:
-        return self._layout.size
-
-    @property
-    def data(self) -> bytes:
-        return self._words.ravel()[: self.size].tobytes()
-
-    @property
-    def missing(self) -> list[tuple[int, int]]:
-        """Byte ranges, each from its first byte up to but not including its second."""
-        changes = np.flatnonzero(np.diff(self._have, prepend=True, append=True))
-        ends = np.minimum(changes * self.rate.payload_bytes, self.size).reshape(-1, 2)
-        return [(int(start), int(stop)) for start, stop in ends if stop > start]
-
-    @property
-    def whole(self) -> bool:
-        """Nothing is missing, and the file has the hash that the headers gave."""
-        if not self._whole and not self.missing:
-            self._whole = _digest(self._words.ravel()[: self.size].data) == self.transmission.seed
-        return self._whole
-
-    def _keep(self, word: int, content: Bytes) -> None:
-        groups = self._layout.groups
-        if word < len(self._words):
-            self._words[word], self._have[word], group = content, True, word % groups
-        else:
-            group, point = self._layout.place_of_repair(word)
-            self._repairs[group][point] = content
-        words, have, repairs = (
-            self._words[group::groups],
-            self._have[group::groups],
-            self._repairs[group],
-        )
-        lost = np.flatnonzero(~have)
-        if 0 < len(lost) <= len(repairs):
-            points = np.append(np.flatnonzero(have), list(repairs))
-            words[lost] = erasure.interpolate(
-                points, np.vstack([words[have], *repairs.values()]), lost
-            )
-            have[:], self.repaired_words = True, self.repaired_words + len(lost)
-        if have.all():
-            repairs.clear()
-
-
-def check_payload_size(size: int) -> None:
-    if size > MAX_PAYLOAD_BYTES:
-        raise InputError(f"the payload is over the limit of {MAX_PAYLOAD_BYTES} bytes: split it")
+        return effective_snr_db(self.rate, np.append(variances[0] / offset_doubt, variances[1:]))
 
 
 def payload_rate(header: Header) -> Rate:
@@ -296,7 +211,3 @@ def payload_rate(header: Header) -> Rate:
     ):
         raise InputError("a payload header contradicts itself")
     return layout.rate
-
-
-def _digest(data: bytes | memoryview) -> int:
-    return int.from_bytes(hashlib.sha256(data).digest()[:8], "big")

@@ -8,9 +8,9 @@ from firmware_models.byte_frames import FRAME_BYTES, FrameHead
 from txsim._base.checks import check_count
 from txsim.errors import InputError
 from txsim.frontend import FrontEnd
+from txsim.modem.file_words import MAX_PAYLOAD_BYTES, check_payload_size
 from txsim.modem.frame import frame_intervals, frame_waveform, without_short_runs
 from txsim.modem.header import Header
-from txsim.modem.payload import MAX_PAYLOAD_BYTES, check_payload_size
 from txsim.modem.sequential_codec import body_period, encode_body
 from txsim.modem.sequential_rates import (
     MEASURED_OVERSAMPLING,

@@ -16,7 +16,7 @@ from txsim.firmware import correction_ticks, design_errors
 from txsim.frontend.dac import rounding_distortion
 from txsim.modem import frame
 from txsim.modem.header import encoding_steps, scrambler_bits
-from txsim.modem.rates import DEFAULT_SNR_DB, Rate, fastest_rung, ladder, rate_named, rung_named
+from txsim.modem.rates import DEFAULT_SNR_DB, Rate, fastest_rung, ladder, rung_named
 
 MEASURED_OVERSAMPLING = 64  # the clock behind the thresholds
 _MARGIN_DB = 0.5  # with the receiver's further tries, about one codeword in 1000 fails there
@@ -65,11 +65,6 @@ def sequential_rate_named(name: str) -> SequentialRate:
 
 def ladder_of(scheme: str) -> tuple[Rate, ...] | tuple[SequentialRate, ...]:
     return sequential_ladder() if scheme == "sequential" else ladder()
-
-
-def any_rate_named(name: str) -> Rate | SequentialRate:
-    """A rate of either modem. A bare number is one of the modem on `cyclic`."""
-    return (sequential_rate_named if name.strip().lower().startswith("s") else rate_named)(name)
 
 
 def sequential_rate_for_snr(

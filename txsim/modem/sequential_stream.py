@@ -25,7 +25,6 @@ from txsim.modem.sequential_rates import (
     MEASURED_OVERSAMPLING,
     SequentialRate,
     modem_encoder,
-    sequential_ladder,
 )
 from txsim.sync.equaliser import Equalised
 
@@ -36,13 +35,17 @@ _DRIFT_DENSITY, _DRIFT_CYCLES = 0.3, 4e-4
 # A third try searches wider, if the SNR is so close to the threshold. Below, it would fail too, and
 # above, the cause is not the search.
 _CLOSE_DB = (-0.5, 1.5)
+# A slow switch distorts the training's narrow pulses more than the data's, by up to this much.
+_MOST_OVERSTATED_DB, _USUAL_MARGIN_DB = 3.0, 0.5
 
 
 class StreamKind(FileKind):
     versions = (byte_frames.VERSION,)
     contents = range(byte_frames.CONTENT, 256)
     announces_length = False
-    filler_intervals = (byte_frames.LEAD_INTERVALS, byte_frames.TRAIL_INTERVALS)
+
+    def filler_intervals(self, header: Header) -> tuple[int, int]:
+        return byte_frames.LEAD_INTERVALS, byte_frames.TRAIL_INTERVALS
 
     def period(self, header: Header) -> int:
         rate, head = read_head(header)
@@ -153,9 +156,11 @@ class StreamAssembler(Assembler):
         )
         drift = _DRIFT_DENSITY / (1 + np.linspace(0, 0.5 / _DRIFT_CYCLES, len(own)) ** 2)
         margin_db = -10 * math.log10(equivalent_variance(own)) - self.rate.threshold_db
-        tries = [(own, False), (own + drift, False)] + [(own, True)] * (
-            _CLOSE_DB[0] < margin_db < _CLOSE_DB[1]
-        )
+        tries = [(own, False), (own + drift, False)]
+        if _CLOSE_DB[0] < margin_db < _CLOSE_DB[1]:
+            tries.append((own, True))
+        elif -_MOST_OVERSTATED_DB < margin_db < 0:
+            tries.insert(0, (own * 10 ** ((margin_db - _USUAL_MARGIN_DB) / 10), False))
         for noise, is_thorough in tries:
             part = decode_body(
                 self.rate,
@@ -171,14 +176,10 @@ class StreamAssembler(Assembler):
         self.failed_words += 1
         return Delivery(0, 0)
 
-    def advice(self, variances: Floats) -> tuple[float, SequentialRate | None]:
-        """What SNR that noise amounts to, and the fastest rate that works in it."""
+    def worth_db(self, variances: Floats) -> float:
         variance = equivalent_variance(variances)
         own = max(variance - rounding_distortion(MEASURED_OVERSAMPLING), _LEAST_SHARE * variance)
-        snr_db = -10 * math.log10(own)
-        slowest, *faster = sequential_ladder()
-        usable = (rate for rate in reversed(faster) if rate.design_snr_db <= snr_db)
-        return snr_db, next(usable, slowest if slowest.threshold_db <= snr_db else None)
+        return -10 * math.log10(own)
 
     def _allows(self, header: Header) -> bool:
         if StreamKind().transmission(header) != self._transmission:

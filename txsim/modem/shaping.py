@@ -16,14 +16,14 @@ from txsim._base.jit import inline_kernel, kernel
 from txsim.encoders.szego import advance, next_centre, start
 
 _TOTAL_BITS = 16  # the odds of the multiples add to 2¹⁶
-_WINDOW_BYTES = 5
-_LOW_RANGE = 1 << (8 * _WINDOW_BYTES - 8)
+WINDOW_BYTES = 5
+_LOW_RANGE = 1 << (8 * WINDOW_BYTES - 8)
 _MAX_REACH = 127  # multiples on either side of the nearest
 _RESERVE = 2.5  # squared periods of radius held back, so that the last discs still hold a point
 _LARGEST_ALPHA = 0.99
 MAX_BYTES_PER_DIMENSION = _TOTAL_BITS // 8  # what the rarest choice reads from the stream
 
-_CHOOSING, _RECOVERING, _NEAREST = range(3)
+CHOOSING, RECOVERING, TAKING_NEAREST = range(3)
 
 
 def to_coordinates(spectrum: Complexes) -> Floats:
@@ -44,15 +44,15 @@ def choose_points(
     points, digits = offsets.copy(), np.zeros(0 if stream is None else len(stream), np.int64)
     if stream is not None:
         digits[:] = stream
-    mode = _NEAREST if stream is None else _CHOOSING
+    mode = TAKING_NEAREST if stream is None else CHOOSING
     return (points, *_walk(points, period, digits, mode))
 
 
 def recover_stream(points: Floats, period: float, size: int) -> Bytes:
     """The first `size` bytes of the stream that chose `points`."""
-    digits = np.zeros(MAX_BYTES_PER_DIMENSION * points.size + _WINDOW_BYTES, np.int64)
-    _walk(points.copy(), period, digits, _RECOVERING)
-    _carry(digits)
+    digits = np.zeros(MAX_BYTES_PER_DIMENSION * points.size + WINDOW_BYTES, np.int64)
+    _walk(points.copy(), period, digits, RECOVERING)
+    carry(digits)
     return digits[:size].astype(np.uint8)
 
 
@@ -64,15 +64,13 @@ def _walk(
     blocks, length = points.shape
     count, scale = length // 2, np.sqrt(2.0 * length)
     means, alphas = np.empty(blocks), np.empty((blocks, count), np.complex128)
-    state, odds = np.zeros((3, count + 1), np.complex128), np.empty((2, 2 * _MAX_REACH + 2))
-    coder = np.array([0, 1 << 8 * _WINDOW_BYTES, _WINDOW_BYTES])  # value, range, bytes read
-    for index in range(_WINDOW_BYTES if mode == _CHOOSING else 0):
-        coder[0] = coder[0] << 8 | digits[index]
+    state = np.zeros((3, count + 1), np.complex128)
+    odds, coder = new_odds(), new_coder(digits, mode)
     fitted = True
     for block in range(blocks):
         row = points[block]
         # Hardware disturbs the mean level most, so it carries only bits that the code guards.
-        row[0] = _place(row[0], 0.0, 0.0, 0.0, period, odds, coder, digits, _NEAREST)
+        row[0] = place(row[0], 0.0, 0.0, 0.0, period, odds, coder, digits, TAKING_NEAREST)
         means[block] = min(max(row[0] / np.sqrt(length), -0.9), 0.9)
         radius = start(state, means[block])
         for k in range(1, count + 1):
@@ -81,7 +79,7 @@ def _walk(
             spread = np.sqrt(spare / (4 * (count - k) + 6))
             for part in range(2):
                 middle, at = scale * (centre.imag if part else centre.real), 2 * k - 1 + part
-                row[at] = _place(
+                row[at] = place(
                     row[at], middle, spread, 0.4 * reach, period, odds, coder, digits, mode
                 )
             value = complex(row[2 * k - 1], row[2 * k]) / scale
@@ -94,7 +92,21 @@ def _walk(
             advance(state, k, value, alpha)
             radius *= 1 - (alpha.real**2 + alpha.imag**2)
     # The last byte is only half settled.
-    return means, alphas, max(coder[2] - _WINDOW_BYTES - 1, 0) if fitted else -1
+    return means, alphas, max(coder[2] - WINDOW_BYTES - 1, 0) if fitted else -1
+
+
+@inline_kernel
+def new_odds() -> Floats:
+    return np.empty((2, 2 * _MAX_REACH + 2))
+
+
+@inline_kernel
+def new_coder(digits: Integers, mode: int) -> Integers:
+    """The arithmetic coder's value, its range, and the bytes that it has read."""
+    coder = np.array([0, 1 << 8 * WINDOW_BYTES, WINDOW_BYTES])
+    for index in range(WINDOW_BYTES if mode == CHOOSING else 0):
+        coder[0] = coder[0] << 8 | digits[index]
+    return coder
 
 
 @inline_kernel
@@ -120,7 +132,7 @@ def _tabulate(offset: float, spread: float, limit: float, odds: Floats) -> int:
 
 
 @kernel
-def _place(
+def place(
     point: float,
     centre: float,
     spread: float,
@@ -137,27 +149,27 @@ def _place(
     # The odd constant keeps ties away from the centre 0 that every block starts with.
     away = np.rint((point - centre) / period + 1e-7)
     nearest = point - away * period
-    if mode == _NEAREST:
+    if mode == TAKING_NEAREST:
         return float(nearest)
     reach = _tabulate((nearest - centre) / period, spread / period, limit / period, odds)
     value, width = coder[0], coder[1]
-    index = min(max(int(away) + reach, 0), 2 * reach) if mode == _RECOVERING else 0
-    while mode == _CHOOSING and width * int(odds[1, index + 1]) >> _TOTAL_BITS <= value:
+    index = min(max(int(away) + reach, 0), 2 * reach) if mode == RECOVERING else 0
+    while mode == CHOOSING and width * int(odds[1, index + 1]) >> _TOTAL_BITS <= value:
         index += 1
     low = width * int(odds[1, index]) >> _TOTAL_BITS
     width = (width * int(odds[1, index + 1]) >> _TOTAL_BITS) - low
-    if mode == _RECOVERING:
+    if mode == RECOVERING:
         digits[coder[2] - 1] += low
     value -= low
     while width < _LOW_RANGE:
-        value = value << 8 | digits[coder[2]] if mode == _CHOOSING else 0
+        value = value << 8 | digits[coder[2]] if mode == CHOOSING else 0
         width, coder[2] = width << 8, coder[2] + 1
-    coder[0], coder[1] = value if mode == _CHOOSING else 0, width
-    return float(nearest + (index - reach) * period) if mode == _CHOOSING else point
+    coder[0], coder[1] = value if mode == CHOOSING else 0, width
+    return float(nearest + (index - reach) * period) if mode == CHOOSING else point
 
 
 @kernel
-def _carry(digits: Integers) -> None:
+def carry(digits: Integers) -> None:
     for index in range(len(digits) - 1, 0, -1):
         digits[index - 1] += digits[index] >> 8
         digits[index] &= 0xFF

@@ -114,6 +114,11 @@ class Equaliser:
         best = min(alone, key=lambda equaliser: equaliser.mean_error)
         return best if both.mean_error > _SPOILT * best.mean_error else both
 
+    @property
+    def whole_error(self) -> float:
+        """As `mean_error`, but counting the frequencies that stand out too."""
+        return self.mean_error * max(float(self.noise.steps.mean()) / self.noise.base, 1.0)
+
     def errors(self, spectrum: Complexes, known: Complexes) -> Complexes:
         """What the gains leave of a received copy of the block `known`, at −n..n."""
         gains = _gains(self.coefficients, len(known), self.shapes)
