@@ -11,10 +11,12 @@ import numpy as np
 from txsim.errors import InputError
 from txsim.formats.response_csv import decibels, read_response
 from txsim.formats.touchstone import read_sweep_text, two_port
+from txsim.frontend import FrontEnd
 from txsim.network import SignalPath
 
 _MOST_SOUNDED_SNR_DB = 45.0  # a capture with no noise shows more than any link should count on
 _USUAL_SYMBOL_RATE_HZ = 400e3  # what `transmit` sends at, for samples that state no rate
+_SOUNDING_ERROR_DB = 0.3  # a fitted rate has less margin than a short measurement has error
 _AGAIN = "save what `txsim receive --json` prints for test frames"
 
 
@@ -49,15 +51,26 @@ def _sounded(path: Path, text: str) -> SignalPath:
     if not isinstance(gains_db := found.get("gains_db"), list):
         raise InputError(f"{path} is from a release that gave no path's gains: {_AGAIN} again")
     bandwidth_hz = (_figure(document, "symbol_rate_hz") or _USUAL_SYMBOL_RATE_HZ) / 2
-    # With --snr-db the SNR at the top is that of added noise, and refers to another level.
-    snr_db = None if "as_captured" in document else _figure(document, "snr_db")
+    snr_db = _sounded_snr_db(document)
+    if isinstance(payload := document.get("payload"), dict) and payload.get("advised_path_db"):
+        gains_db, snr_db = payload["advised_path_db"], _figure(payload, "advised_design_snr_db")
     return SignalPath(
-        np.linspace(0.0, bandwidth_hz, len(gains_db)),
+        np.linspace(0.0, bandwidth_hz, len(gains_db) if isinstance(gains_db, list) else 0),
         gains_db,
         name=path.name,
         sounded_bandwidth_hz=float(f"{bandwidth_hz:.4g}"),  # without the clocks' error
         sounded_snr_db=snr_db and round(min(snr_db, _MOST_SOUNDED_SNR_DB), 2),
     )
+
+
+def _sounded_snr_db(document: dict[str, Any]) -> float | None:
+    """To design for. It counts any distortion beyond the default clock's, which a design adds."""
+    snr_db, sinr_db = _figure(document, "snr_db"), _figure(document, "sinr_db")
+    # With --snr-db the SNR at the top is that of added noise, and refers to another level.
+    if "as_captured" in document or snr_db is None or sinr_db is None:
+        return None
+    noise, error = (10 ** (-np.clip(db, -90.0, 90.0) / 10) for db in (snr_db, sinr_db))
+    return float(-10 * np.log10(max(noise, error - FrontEnd().distortion))) - _SOUNDING_ERROR_DB
 
 
 def _figure(document: dict[str, Any], key: str) -> float | None:

@@ -4,7 +4,8 @@ from itertools import count
 from pathlib import Path
 
 from txsim._base.files import atomic_path, is_pipe, open_pipe, write_all
-from txsim.modem.sequential_rates import SequentialRate, any_rate_named
+from txsim.modem.any_rate import any_rate_named
+from txsim.modem.fitted.names import is_fitted
 from txsim.report.text import format_estimate
 from txsim.report.units import with_prefix
 from txsim.streaming import ChannelPoint, PathReport, PayloadReport, Reception
@@ -82,7 +83,7 @@ def reception_rows(reception: Reception) -> dict[str, str]:
     return rows
 
 
-def path_text(path: PathReport) -> str:
+def path_text(path: PathReport, with_cost: bool = True) -> str:
     """The path's echoes and ripple in words, or an empty string if it is flat."""
     parts = [
         f"an echo {-echo.level_db:.0f} dB down, {abs(echo.delay):.1f} intervals "
@@ -93,8 +94,8 @@ def path_text(path: PathReport) -> str:
         share = 10 ** (path.reverberation_db / 10)
         parts = [f"many echoes, as in a room, that hold {share:.1%} of the power"]
     if path.ripple_db > _FLAT_DB:
-        cost = f"which costs about {path.cost_bits:.2f} bits per sample"
-        parts.append(f"a gain that varies by {path.ripple_db:.1f} dB over the band, {cost}")
+        cost = f", which costs about {path.cost_bits:.2f} bits per sample" if with_cost else ""
+        parts.append(f"a gain that varies by {path.ripple_db:.1f} dB over the band{cost}")
     return "; ".join(parts)
 
 
@@ -131,24 +132,34 @@ def unused_name(path: Path, suffix: str) -> Path:
 
 def advice_text(reception: Reception) -> str:
     """How to send again a file whose codewords failed."""
-    report, path = reception.payload, reception.path
+    report = reception.payload
     if report is None or report.snr_db is None or report.needed_snr_db is None:
         return ""
-    found_db = report.snr_db if reception.sinr_db is None else max(reception.sinr_db, report.snr_db)
     text = f"Rate {report.rate} needs an SNR of {report.needed_snr_db:.1f} dB, and the link has "
-    text += (
-        f"{found_db:.1f} dB" if found_db > report.snr_db + _UNEVEN_DB else f"{report.snr_db:.1f} dB"
-    )
-    if found_db > report.snr_db + _UNEVEN_DB:
-        cause = (path and path_text(path)) or "noise that is uneven in frequency or in time"
-        text += f", which is worth {report.snr_db:.1f} dB to that rate because of {cause}"
+    if (found_db := reception.sinr_db or 0.0) > report.snr_db + _UNEVEN_DB:
+        cause = reception.path and path_text(reception.path, with_cost=False)
+        text += f"{found_db:.1f} dB, but not at every frequency that this rate relies on"
+        text += f", because of {cause}" if cause else ""
+    else:
+        text += f"{report.snr_db:.1f} dB"
     if report.advised_rate is None:
         return f"{text}. No rate works there: raise the SNR, or mend the path"
-    if (rate := any_rate_named(report.rate)).number <= any_rate_named(report.advised_rate).number:
-        cure = "send it again" if isinstance(rate, SequentialRate) else "send with more --repair"
+    sent, advised = _bits_of(report.rate), _bits_of(report.advised_rate)
+    is_sequential = report.rate.startswith("s")
+    if advised >= sent and report.snr_db > report.needed_snr_db:
+        cure = "send it again" if is_sequential else "send with more --repair"
         return f"{text}. That is enough, so look for bursts, dropouts or clock drift, or {cure}"
+    if report.advised_path_db:
+        return (
+            f"{text}. Save what this command prints with --json as heard.json, and send again with "
+            f"--path heard.json: that gets about {advised:.2f} bits per sample"
+        )
     options = f"--rate {report.advised_rate} or --design-snr-db {report.advised_design_snr_db:g}"
     return f"{text}. Send it again with {options}"
+
+
+def _bits_of(rate: str) -> float:
+    return float(rate[1:]) if is_fitted(rate) else any_rate_named(rate).bits_per_sample
 
 
 def damage_text(report: PayloadReport) -> str:

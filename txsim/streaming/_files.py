@@ -1,19 +1,21 @@
 """Sorts payload frames into the files that they belong to, since a capture may hold several."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from txsim._base.arrays import Floats
+from txsim.modem.file_words import MAX_PAYLOAD_BYTES
 from txsim.modem.frame_kind import Assembler, Delivery, FileKind
 from txsim.modem.header import Header
-from txsim.modem.payload import MAX_PAYLOAD_BYTES
 from txsim.modem.rates import BLOCK_LENGTH
+from txsim.modem.sequential_rates import SequentialRate
+from txsim.streaming._cure import fitted_cure, sequential_cure
 from txsim.streaming.reception import PayloadReport
 from txsim.sync.equaliser import Equalised
 
 _MOST_FILES = 100  # each frame is held against all of them
-_ADVICE_MARGIN_DB = 0.25  # over a rate's design SNR: enough to choose that rate, and no faster one
 
 
 @dataclass(eq=False)
@@ -21,6 +23,8 @@ class File:
     assembler: Assembler
     failed_frames: int = 0
     failed_noise: Floats = field(default_factory=lambda: np.zeros(BLOCK_LENGTH // 2 + 1))  # summed
+    _advice: dict[str, Any] = field(default_factory=dict)
+    _advised_frames: int = 0
 
     @property
     def received_bytes(self) -> int:
@@ -36,6 +40,12 @@ class File:
             self.failed_frames += 1
         return delivery
 
+    def salvage(self, header: Header, blocks: Equalised, threads: int) -> None:
+        """Keep the codewords before a gap in the frame. The others tell nothing of the noise."""
+        failed = self.assembler.failed_words
+        self.assembler.add(header, blocks, threads)
+        self.assembler.failed_words = failed
+
     def report(self) -> PayloadReport:
         assembler = self.assembler
         report = PayloadReport(
@@ -50,12 +60,14 @@ class File:
         )
         if report.whole or not self.failed_frames:
             return report
-        snr_db, advised = assembler.advice(self.failed_noise / self.failed_frames)
-        report = replace(report, snr_db=snr_db, needed_snr_db=assembler.rate.threshold_db)
-        if advised is None:
-            return report
-        design_db = round(advised.design_snr_db + _ADVICE_MARGIN_DB, 1)
-        return replace(report, advised_rate=advised.name, advised_design_snr_db=design_db)
+        if self._advised_frames != self.failed_frames:  # it takes a moment, and is asked for often
+            variances = self.failed_noise / self.failed_frames
+            snr_db = assembler.worth_db(variances)
+            is_sequential = isinstance(assembler.rate, SequentialRate)
+            cure = sequential_cure(snr_db) if is_sequential else fitted_cure(variances)
+            self._advice = {"snr_db": snr_db, "needed_snr_db": assembler.rate.threshold_db, **cure}
+            self._advised_frames = self.failed_frames
+        return replace(report, **self._advice)
 
 
 class Files:

@@ -84,6 +84,8 @@ class FrameScorer:
         if captured.blocks is None or not captured.whole:
             if not kind.announces_length:  # then only this header tells that the frame was sent
                 self.files.file_of(kind, header)
+            elif captured.blocks is not None and kind.has_long_frames:
+                self.files.file_of(kind, header).salvage(header, captured.blocks, self._threads)
             return False
         self.repeats.add(header)
         blocks, added = self._add_noise(captured.blocks)

@@ -38,7 +38,7 @@ class FrameReport:
 class PayloadReport:
     """How the transfer of a file went. The file itself is `Receiver.payload`.
 
-    The last four fields are advice, and None unless codewords failed and the file is not whole.
+    The last five fields are advice, and None unless codewords failed and the file is not whole.
 
     Attributes:
         rate: The name of the modem's rate, as `txsim rates` lists it.
@@ -57,6 +57,9 @@ class PayloadReport:
         needed_snr_db: The SNR that this rate needs.
         advised_rate: The fastest rate that works in the noise that was found, if any does.
         advised_design_snr_db: A value of `--design-snr-db` that chooses no faster rate than that.
+        advised_path_db: If that rate needs a step for each frequency, the gains of a path that
+            would make white noise as uneven as it was found, at 512 even steps from 0 to W.
+            `--path` reads them from the JSON, and then designs for `advised_design_snr_db`.
     """
 
     rate: str
@@ -71,6 +74,7 @@ class PayloadReport:
     needed_snr_db: float | None = None
     advised_rate: str | None = None
     advised_design_snr_db: float | None = None
+    advised_path_db: tuple[float, ...] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ class Transmitter:
     """Turns frames into samples, and writes them to a file, a socket or a radio.
 
     Attributes:
-        content: What to send: `txsim.modem.ProbeFrames` to measure a rate, or `PayloadFrames` or
+        content: What to send: `txsim.modem.ProbeFrames` to measure a rate, or `FittedFrames` or
             `SequentialFrames` to carry a file. `GivenTicks` go out in pieces, which count as
             frames.
         modulator: How frames become samples: the modelled DAC and amplifier, the carrier, and any

@@ -6,7 +6,16 @@ import numpy as np
 
 from txsim._base.arrays import Samples
 from txsim.encoders import Table, make_encoder
-from txsim.modem import Modulator, PayloadFrames, ProbeFrames, SequentialFrames, erasure, ladder
+from txsim.modem import (
+    FittedFrames,
+    Modulator,
+    PayloadFrames,
+    ProbeFrames,
+    SequentialFrames,
+    erasure,
+    ladder,
+)
+from txsim.modem.fitted.names import fitted_rate_named
 from txsim.modem.frame import Frames, whole_frame
 from txsim.modem.probe import SCHEMES
 from txsim.streaming.receiver import Receiver
@@ -31,7 +40,8 @@ def probe_content() -> list[Frames]:
 
 def payload_content() -> list[Frames]:
     """A short frame for each of the modems' decoders."""
-    return [PayloadFrames(b"", ladder()[0]), PayloadFrames(b""), SequentialFrames(b"")]
+    fitted = [FittedFrames(b"", fitted_rate_named(name)) for name in ("g3", "p1.2")]
+    return [*fitted, PayloadFrames(b"", ladder()[0]), PayloadFrames(b""), SequentialFrames(b"")]
 
 
 def warm_up(
@@ -40,6 +50,6 @@ def warm_up(
     """Send the first frame of each of `contents` to a receiver, and run what only faults need."""
     for content in contents:
         Receiver(table=table).run(_FirstFrame(content, modulator or Modulator()))
-        if isinstance(content, PayloadFrames):
+        if isinstance(content, PayloadFrames | FittedFrames):
             erasure.interpolate(np.arange(2), np.zeros((2, 5), np.uint8), np.arange(2, 4))
     stepped(np.array([1.0, 1.0, 100.0]), 100.0)
