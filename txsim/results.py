@@ -63,6 +63,10 @@ class RatePoint:
             follows from `mi_lower`, so it is an upper bound.
         bits_per_second, bits_per_second_stderr: `mi_lower`·2W, if a bandwidth W was given. A lower
             bound under zero shows nothing, and gives None.
+        delivered_bits_per_sample: what a file of 1 MB gets with this design, if it is sent for this
+            SNR, with all framing and repair counted. It is worked out from the sender's model, and
+            not measured. None where no modem applies, or no rate decodes.
+        delivered_bits_per_second: that times 2W, if a bandwidth W was given.
         fault: why these rates cannot be true, or None. A point with a fault is no result.
         aclr_db, aclr_db_stderr: the adjacent-channel leakage ratio: the load's power below W over
             that from 1.2 W to 3.2 W.
@@ -123,15 +127,21 @@ class RatePoint:
     input_law: str | None = None
     back_off_db: float | None = None
     peak_cancel_frequency: float | None = None
+    delivered_bits_per_sample: float | None = None
+    delivered_bits_per_second: float | None = None
 
     def at_bandwidth(self, bandwidth_hz: float | None) -> "RatePoint":
-        """A copy with `bits_per_second` for the bandwidth W in hertz. None changes nothing."""
+        """A copy with its bits per second for the bandwidth W in hertz. None changes nothing."""
         if bandwidth_hz is None:
             return self
-        if self.mi_lower < 0:
-            return replace(self, bits_per_second=None, bits_per_second_stderr=None)
-        rate, stderr = (2 * bandwidth_hz * figure for figure in (self.mi_lower, self.mi_stderr))
-        return replace(self, bits_per_second=rate, bits_per_second_stderr=stderr)
+        is_rate = self.mi_lower >= 0
+        samples_hz, delivered = 2 * bandwidth_hz, self.delivered_bits_per_sample
+        return replace(
+            self,
+            bits_per_second=samples_hz * self.mi_lower if is_rate else None,
+            bits_per_second_stderr=samples_hz * self.mi_stderr if is_rate else None,
+            delivered_bits_per_second=delivered and samples_hz * delivered,
+        )
 
 
 def with_fault(point: Mapping[str, Any], config: Mapping[str, Any]) -> dict[str, Any]:

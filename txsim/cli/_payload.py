@@ -9,7 +9,7 @@ from txsim._base.files import is_pipe, open_pipe
 from txsim._base.units import parse_quantity
 from txsim.errors import InputError
 
-_SCHEME_OF_RATE = {"r": "cyclic", "s": "sequential"}
+_SCHEME_OF_RATE = dict.fromkeys("gpnr", "cyclic") | {"s": "sequential"}
 
 
 def scheme_of_rate(options: Mapping[str, Any]) -> str | None:
@@ -27,7 +27,7 @@ def repair_percent(options: Mapping[str, Any]) -> float | None:
 
 
 def read_payload(path: Path) -> bytes:
-    from txsim.modem.payload import MAX_PAYLOAD_BYTES
+    from txsim.modem.file_words import MAX_PAYLOAD_BYTES
 
     try:
         if is_pipe(path):

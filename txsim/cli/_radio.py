@@ -48,8 +48,8 @@ signal_options = option_group(
     click.option(
         "--rate",
         metavar="NAME",
-        help="Send the file at this rate, such as r6 or s9. `txsim rates` lists them. Default: "
-        "as --design-snr-db chooses.",
+        help="Send the file at this rate, such as g4.1, n0.5 or s9. `txsim rates` lists them. "
+        "Default: as --design-snr-db chooses.",
     ),
     click.option(
         "--design-snr-db",
@@ -63,7 +63,8 @@ signal_options = option_group(
         "--repair",
         metavar="PERCENT",
         help="On cyclic: send this much more, from which the receiver rebuilds what it lost. It "
-        "is rounded up to whole frames. Default: 5, or 0 if the file fits in one frame.",
+        "is rounded up to whole frames. Default: what noise is likely to need; 5 on a real radio, "
+        "which drops frames.",
     ),
     click.option(
         "--waveform",

@@ -29,6 +29,7 @@ _OF_FRAMES = ("payload", "rate", "repair", "frames", "blocks_per_frame")
 _DEFAULT_FRAMES = 10
 _DEFAULT_SAMPLES_PER_INTERVAL = 6  # as in `Modulator`
 _SAMPLE_RATES_HZ = (1.0, 1e11)  # as in `TransportOptions`, which is made later
+_SLOWEST = {"cyclic": "n0.36", "sequential": "s0"}
 _HEADROOM_DB = 1.5  # about what a look-ahead DAC takes from the SNR
 
 
@@ -39,6 +40,7 @@ class Target:
     amplifier: bool = True
     filter: bool = True
     path: bool = False
+    drops_frames: bool = False  # as a real radio does
 
 
 class Signal:
@@ -90,7 +92,7 @@ class Signal:
             )
             content: Any = self._ticks
             if data is not None:
-                content = self._file_frames(design, data, noise_db)
+                content = self._file_frames(design, data, noise_db, target.drops_frames)
             elif content is None:
                 frames = _DEFAULT_FRAMES if options["frames"] is None else options["frames"]
                 content = design.test_frames(frames, options["blocks_per_frame"])
@@ -173,8 +175,7 @@ class Signal:
             refuse_if_given(options, ("design_snr_db",), "and --rate both choose the rate")
 
     def design_snr_db(self, noise_db: float | None) -> float:
-        from txsim.modem.rates import rung_named
-        from txsim.modem.sequential_rates import ladder_of
+        from txsim.modem.any_rate import any_rate_named
         from txsim.transmitter.design import MODEM_SCHEMES, stated_snr_db, usual_snr_db
 
         options, config = self._options, self.config
@@ -184,30 +185,30 @@ class Signal:
             if noise_db is not None:
                 return noise_db
             if options["rate"] and config.scheme in MODEM_SCHEMES and stated_snr_db(config) is None:
-                rates: Any = ladder_of(config.scheme)
-                return float(rung_named(rates, options["rate"]).design_snr_db) + _HEADROOM_DB
+                return any_rate_named(options["rate"], config.scheme).design_snr_db + _HEADROOM_DB
         return usual_snr_db(config) if noise_db is None else min(noise_db, usual_snr_db(config))
 
     def _file_frames(
-        self, design: "TransmitterDesign", data: bytes, noise_db: float | None
+        self, design: "TransmitterDesign", data: bytes, noise_db: float | None, drops: bool
     ) -> "FileFrames":
-        from txsim.modem.sequential_rates import ladder_of
         from txsim.transmitter.design import MODEM_SCHEMES, stated_snr_db
 
         options, repair = self._options, repair_percent(self._options)
         if options["rate"] is not None:
-            frames = design.file_frames(data, options["rate"], repair)
+            frames = design.file_frames(data, options["rate"], repair, drops_frames=drops)
             known = (noise_db, options["design_snr_db"], stated_snr_db(self.config))
             if warning := design.rate_warning(frames.rate, all(x is None for x in known)):
                 note(f"txsim: warning: {warning}")
             return frames
         try:
-            return design.file_frames(data, None, repair)
+            return design.file_frames(data, None, repair, drops_frames=drops)
         except InputError as error:
             by_noise = options["design_snr_db"] is None and design.snr_db == noise_db
             if not by_noise or self.config.scheme not in MODEM_SCHEMES:
                 raise
-            frames = design.file_frames(data, ladder_of(self.config.scheme)[0].name, repair)
+            frames = design.file_frames(
+                data, _SLOWEST[self.config.scheme], repair, drops_frames=drops
+            )
             note(f"txsim: warning: {error}; sending at that rate all the same")
             return frames
 

@@ -150,7 +150,7 @@ def command(device: str, min_rate: float | None, as_json: bool, **options: Any) 
         and (own_db := stated_snr_db(signal.config)) is not None
     ):
         snrs = (own_db,)
-    transmitters = signal.transmitters(snrs, _signal.Target(path=virtual))
+    transmitters = signal.transmitters(snrs, _signal.Target(path=virtual, drops_frames=not virtual))
     settings = _radio.transport_options(options | {"agc": False})
     receiving = {name: options[f"rx_{name}"] for name in _RECEIVERS_OWN}
     receive_settings = _radio.transport_options(options | receiving)

@@ -26,13 +26,16 @@ from txsim.parameters import PARAMETERS, read_decibel_list
 
 if TYPE_CHECKING:
     from txsim.link import Link
+    from txsim.modem.any_rate import AnyRate
 
 _MAX_CODEWORDS = 10**8  # as in `measure_error_rates`, but refused before any work
 _COUNT = click.IntRange(1, _MAX_CODEWORDS)
 _OF_A_RUN = ("target_errors", "max_frames", "seed", "threads")
 _SCHEMES = ("cyclic", "sequential")
 # By a rate's first letter: the SNRs over which its errors go from common to rare.
-_AROUND_THRESHOLD_DB = {"r": (-0.3, -0.2, -0.1, 0.0, 0.1), "s": (-0.6, -0.3, 0.0)}
+_AROUND_THRESHOLD_DB = dict.fromkeys("gpnr", (-0.3, -0.2, -0.1, 0.0, 0.1)) | {
+    "s": (-0.6, -0.3, 0.0)
+}
 
 
 @click.command(
@@ -70,7 +73,8 @@ _AROUND_THRESHOLD_DB = {"r": (-0.3, -0.2, -0.1, 0.0, 0.1), "s": (-0.6, -0.3, 0.0
 @click.option(
     "--measure",
     metavar="NAMES",
-    help="Send random codewords through noise at these rates, such as r6,s9, and count the errors.",
+    help="Send random codewords through noise at these rates, such as g4.1,s9, and count the "
+    "errors.",
 )
 @click.option(
     "--snr-db",
@@ -128,9 +132,10 @@ def command(
 ) -> None:
     """List the rates at which files travel, and the SNR that each needs.
 
-    txsim has two modems. Rates r0, r1 and so on use the scheme cyclic, and carry the most. Rates
-    s0, s1 and so on use sequential, which a microcontroller or an FPGA can send too. Other commands
-    take these names with --rate.
+    txsim has two modems. The one on the scheme cyclic carries the most, and fits its rate to the
+    line. Such a rate is named by a letter and its bits per sample, as in g4.1. It also has the
+    fixed rates r0, r1 and so on. Rates s0, s1 and so on use sequential, which a microcontroller or
+    an FPGA can send too. Other commands take these names with --rate.
 
     A file travels in codewords, each of which is checked as a whole. The listed SNR is where 1 % of
     them fail. A hertz of bandwidth gives two samples a second, so bit/s/Hz is twice the bits per
@@ -138,13 +143,17 @@ def command(
     """
     from txsim.channel.noise import MAX_SNR_DB, MIN_SNR_DB
     from txsim.modem import measure_error_rates
-    from txsim.modem.rates import rung_named
-    from txsim.modem.sequential_rates import any_rate_named, ladder_of
+    from txsim.modem.any_rate import any_rate_named
+    from txsim.modem.sequential_rates import ladder_of
     from txsim.report import modem_report
 
     document: dict[str, Any] = {"format": "txsim-rates", "version": 1}
     for key, listed in (("rates", scheme or "cyclic"), ("sequential_rates", "sequential")):
         document[key] = [modem_report.rate_summary(rate) for rate in ladder_of(listed)]
+    if scheme != "sequential":
+        document["fitted_rates"] = [
+            modem_report.rate_summary(x) for x in modem_report.fitted_rates()
+        ]
     if measure is None:
         if snr_db is not None:
             raise InputError("--snr-db goes with --measure: name a rate, as in --measure r6")
@@ -161,8 +170,7 @@ def command(
     snrs = None if snr_db is None else read_decibel_list("snr_db", snr_db)
     for snr in snrs or ():
         check_number("snr_db", snr, MIN_SNR_DB, MAX_SNR_DB)
-    known: Any = scheme and ladder_of(scheme)
-    rates = [rung_named(known, n) if known else any_rate_named(n) for n in measure.split(",")]
+    rates = [any_rate_named(name, scheme) for name in measure.split(",")]
     run = {name: options.pop(name) for name in _OF_A_RUN}
     links = {rate.name: _link_for(rate.name, options) for rate in rates}
     plan = [
@@ -182,8 +190,8 @@ def command(
         with progress_bar() as show:
             for index, (rate, snr) in enumerate(plan):
                 show(f"{rate.name} at {snr:g} dB", index / len(plan))
-                hardware = _hardware_of(links[rate.name], snr)
-                points.append(measure_error_rates(rate, snr, **run, **hardware))
+                sent, hardware = _on_design(links[rate.name], rate, snr)
+                points.append(measure_error_rates(sent, snr, **run, **hardware))
                 document |= {"seed": run["seed"], "points": [asdict(point) for point in points]}
                 with storing(paths[0], midway=True):
                     write_json(paths[0], document)
@@ -218,8 +226,12 @@ def _stated_snrs_db(link: "Link | None") -> tuple[float, ...]:
     return link.config.snr_db if link and link.config.snr_db != LinkConfig.snr_db else ()
 
 
-def _hardware_of(link: "Link | None", snr_db: float) -> dict[str, Any]:
+def _on_design(
+    link: "Link | None", rate: "AnyRate", snr_db: float
+) -> tuple["AnyRate", dict[str, Any]]:
+    """The rate with the steps that suit the design, and the design's hardware."""
     if link is None:
-        return {}
+        return rate, {}
     design = link.design(snr_db)
-    return {"front_end": design.file_front_end, "path": design.plan.path}
+    rate = design.rate_named(rate.name)
+    return rate, {"front_end": design.front_end_for(rate), "path": design.plan.path}

@@ -156,7 +156,11 @@ def command(target: str, stream: str, snr_db: str | None, as_json: bool, **optio
     netlist = options["netlist"]
     if netlist and not (drives and target.lower().endswith(".pwl")):
         raise InputError("a netlist is driven by a .pwl file: give one to --to")
-    modelled = _signal.Target(amplifier=not ticks_only, filter=not (ticks_only or drives))
+    modelled = _signal.Target(
+        amplifier=not ticks_only,
+        filter=not (ticks_only or drives),
+        drops_frames=soapy_arguments(target) is not None or options["zmq_socket"] == "pub",
+    )
     [transmitter] = signal.transmitters((noise_db,), modelled)
     if is_file(target) and not transmitter.content.frames:
         raise InputError("a file cannot take frames without end: give --frames a count")
@@ -231,9 +235,10 @@ def _warn(warnings: list[str]) -> int:
 def _report(
     transmitter: "Transmitter", sink: "Sink", warnings_said: int, as_json: bool, aside: bool
 ) -> None:
-    from txsim.modem import PayloadFrames, SequentialFrames
+    from txsim.modem import FittedFrames
     from txsim.report.units import with_prefix
     from txsim.streaming import GivenTicks
+    from txsim.transmitter.design import FileFrames
     from txsim.transports.exports import WaveformSink
 
     _warn(sink.warnings[warnings_said:])
@@ -264,15 +269,19 @@ def _report(
     if isinstance(content, GivenTicks):
         summary |= {"frames": None, "frames_planned": None}
         text = f"Sent {'the' if frames == content.frames else 'a part of the'} ticks ({size_text})"
-    if isinstance(content, PayloadFrames | SequentialFrames):
+    if isinstance(content, FileFrames):
         sent, size = content.bytes_in(frames), len(content.data)
         summary |= {"payload_bytes": sent, "file_bytes": size, "rate": content.rate.name}
         summary["repair_frames"] = max(frames - content.frames + content.repair_frames, 0)
         share = f"{sent} of the {size}" if sent < size else f"{size}"
         text += f", carrying {share} bytes at rate {content.rate.name}"
-        text += f" and {summary['repair_frames']} frame(s) of repair" * bool(
-            summary["repair_frames"]
-        )
+        if isinstance(content, FittedFrames):
+            summary["repair_words"] = content.repair_words
+            summary["net_bits_per_sample"] = 8 * size / content.intervals
+            if content.repair_words and frames == content.frames:
+                text += f" and {content.repair_words} codeword(s) of repair"
+        elif summary["repair_frames"]:
+            text += f" and {summary['repair_frames']} frame(s) of repair"
     report(summary if as_json else f"{text}." * bool(frames), aside)
     if frames and isinstance(sink, WaveformSink) and sink.advice:
         note(sink.advice)

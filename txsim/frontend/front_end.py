@@ -257,6 +257,12 @@ class FrontEnd:
         best = tune(Trial(blocks, hardware, snr_db, flat), limits, rounded)
         return self._with(fitting=self._fitted._replace(dac=best, tuned_for=self._tuned_settings))
 
+    def with_lead(self, lead: int) -> Self:
+        """A tuned copy whose DAC only rounds the first `lead` intervals of an isolated block."""
+        if not (dac := self.tuned_dac):
+            return self
+        return self._with(fitting=self._fitted._replace(dac=dac.with_lead(lead)))
+
     def check_edges(self, blocks: Waveform) -> None:
         """Raise `InputError` if the ideal `blocks` already have more edges than `max_edges`."""
         if (own := self._own_edges(blocks)) > (most := self.max_edges or DEFAULT_MAX_EDGES):

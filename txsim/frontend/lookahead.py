@@ -109,6 +109,10 @@ class LookaheadDac:
         """That of its `tuning`, if it was measured."""
         return self.tuning.distortion
 
+    def with_lead(self, lead: int) -> "LookaheadDac":
+        """A copy that only rounds the first `lead` intervals of an isolated block."""
+        return replace(self, lead=lead)
+
     @property
     def label(self) -> str:
         """Its gain, in words for a table."""

@@ -73,6 +73,9 @@ class TunedDac(Protocol):
     def label(self) -> str:
         """Its tuning, in words for a table."""
 
+    def with_lead(self, lead: int) -> "TunedDac":
+        """A copy with that `Limits.lead`."""
+
     def __call__(self, waveform: Waveform, /) -> Waveform: ...
 
 

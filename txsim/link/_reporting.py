@@ -9,7 +9,6 @@ import scipy.linalg
 from txsim._base.arrays import Floats
 from txsim._base.controls import ControlledMeans, Means, RareRows
 from txsim._base.statistics import Estimate
-from txsim.config import LinkConfig
 from txsim.link._luck import Luck, UsualLuck
 from txsim.link._training import Training
 from txsim.link.parts import Rates
@@ -101,9 +100,7 @@ class PointTally:
         errors = np.sqrt(np.maximum(np.diag(covariance), 0.0) + usual**2 + rare**2)
         return [Estimate(float(m), float(e)) for m, e in zip(means, errors, strict=True)]
 
-    def point(
-        self, config: LinkConfig, snr_db: float, factor: PowerFactor | None, ceiling: float | None
-    ) -> RatePoint:
+    def point(self, snr_db: float, factor: PowerFactor | None, ceiling: float | None) -> RatePoint:
         """`ceiling` is the most that the channel can carry, if that is known."""
         quick, lower, *uppers = self._estimates()
         upper, training = uppers[0] if uppers else None, self._training
@@ -124,7 +121,7 @@ class PointTally:
             network = circuit.network
             hardware["filter"] = network.name
             hardware["ladder"] = network.to_mapping() if isinstance(network, Ladder) else None
-        point = RatePoint(
+        return RatePoint(
             snr_db=float(snr_db),
             mi_lower=lower.mean,
             mi_stderr=lower.stderr,
@@ -142,7 +139,6 @@ class PointTally:
             **choice_of(training.chain.signalling)._asdict(),
             **hardware,
         )
-        return point.at_bandwidth(config.stated_bandwidth_hz)
 
 
 def _ends(rates: Rates) -> Floats:

@@ -242,7 +242,13 @@ class Link:
             if usual_channel
             else stated_noise_ceiling(known)
         )
-        return tally.point(self.config, snr_db, self.power_factor, ceiling)
+        point = tally.point(snr_db, self.power_factor, ceiling)
+        # No file would go through a signalling or a channel of the user's own.
+        if not {"signalling", "channel"} & dict(self.config.own_parts).keys():
+            design = TransmitterDesign(self.config, snr_db, chain.plan)
+            with serial_blas():
+                point = replace(point, delivered_bits_per_sample=design.delivered_bits_per_sample())
+        return point.at_bandwidth(self.config.stated_bandwidth_hz)
 
     def run(self, progress: Progress | None = None) -> Iterator[LinkResult]:
         """Measure every SNR of the config, yielding the result so far after each."""

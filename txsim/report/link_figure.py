@@ -9,7 +9,16 @@ from matplotlib.figure import Figure
 from txsim.errors import InputError
 from txsim.report import style
 from txsim.report.output_stage import has_output_stage
-from txsim.report.rate_curves import SIMPLE, Point, draw_rates, is_simple, kind_of, note_omissions
+from txsim.report.rate_curves import (
+    DELIVERED,
+    SIMPLE,
+    Point,
+    draw_delivered,
+    draw_rates,
+    is_simple,
+    kind_of,
+    note_omissions,
+)
 from txsim.report.signal_figures import draw_power, draw_spectrum, draw_waveform
 from txsim.report.tables import describe_link, distinguishing_labels
 from txsim.results import LinkResult
@@ -128,6 +137,7 @@ def _draw_both_kinds(axes: Axes, result: LinkResult, less_bound: bool = False) -
         draw_rates(axes, snrs, points, label, style.BLUE, less=less)
     label = f"{SIMPLE} gets: at least"
     draw_rates(axes, snrs, points, label, style.GREEN, "s", simple=True, less=less)
+    draw_delivered(axes, snrs, points, DELIVERED, style.PURPLE, less)
 
 
 def _draw_margin(axes: Axes, result: LinkResult) -> None:
@@ -147,6 +157,7 @@ def _draw_curves(axes: Axes, results: Sequence[LinkResult], labels: Sequence[str
         draw_rates(axes, snrs, points, f"{label} ({kind_of(points)})", *look)
         if mixed and not is_simple(points):
             draw_rates(axes, snrs, points, f"{label} ({SIMPLE})", *look, simple=True)
+        draw_delivered(axes, snrs, points, f"{label} ({DELIVERED})", look[0])
 
 
 def _by_snr(result: LinkResult) -> tuple[list[float], list[Point]]:

@@ -8,11 +8,12 @@ from matplotlib.figure import Figure
 from txsim.config import LinkConfig
 from txsim.frontend import FrontEnd
 from txsim.link import run_link
-from txsim.modem import ErrorRates, ladder
-from txsim.modem.sequential_rates import any_rate_named, ladder_of
+from txsim.modem import ErrorRates
+from txsim.modem.any_rate import AnyRate, any_rate_named
+from txsim.modem.sequential_rates import sequential_ladder
 from txsim.report import style
 from txsim.report.link_figure import draw_bounds
-from txsim.report.modem_report import rate_summary
+from txsim.report.modem_report import fitted_rates, rate_summary
 from txsim.theory import LIMIT_GAMMA
 
 
@@ -45,9 +46,9 @@ def modem_figure(points: Sequence[ErrorRates]) -> Figure:
 
 
 def _draw_ladder(axes: Axes) -> None:
-    draw_bounds(axes, [rate.threshold_db for rate in ladder()], LIMIT_GAMMA, "the best shaping")
+    draw_bounds(axes, [4, 44], LIMIT_GAMMA, "the best shaping")
     config = LinkConfig(
-        snr_db=(10, 15, 20, 25, 30, 35, 40), effort=0.25, front_end=FrontEnd.ideal()
+        snr_db=(5, 10, 15, 20, 25, 30, 35, 40), effort=0.25, front_end=FrontEnd.ideal()
     )
     measured = run_link(config).points
     axes.errorbar(
@@ -59,8 +60,12 @@ def _draw_ladder(axes: Axes) -> None:
         color=style.BLUE,
         label="the cyclic waveform carries at least (N = 63)",
     )
-    for scheme, colour in (("cyclic", style.GREEN), ("sequential", style.PURPLE)):
-        rows = [rate_summary(rate) for rate in ladder_of(scheme)]
+    modems: list[tuple[str, Sequence[AnyRate], str]] = [
+        ("cyclic", fitted_rates()[:-1], style.GREEN),
+        ("sequential", sequential_ladder(), style.PURPLE),
+    ]
+    for scheme, rates, colour in modems:
+        rows = [rate_summary(rate) for rate in rates]
         for key, marker, label in (
             ("bits_per_sample", "s", f"on {scheme}, 1 % of codewords lost"),
             ("framed_bits_per_sample", "+", "the same after framing"),

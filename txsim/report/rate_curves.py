@@ -1,7 +1,7 @@
 """Draws measured rates so that the two kinds of figure never look alike.
 
 What the waveform carries is a solid line with filled marks, and a band up to its upper end. What a
-simple receiver gets is a dashed line with hollow marks.
+simple receiver gets is a dashed line with hollow marks. What a file gets is a cross.
 """
 
 from collections.abc import Mapping, Sequence
@@ -15,6 +15,7 @@ from txsim._base.arrays import Floats
 Point = Mapping[str, Any]  # the fields of a `RatePoint`
 
 CARRIED, SIMPLE = "waveform carries", "simple receiver"
+DELIVERED = "a file of 1 MB gets"
 
 
 def is_simple(points: Sequence[Point]) -> bool:
@@ -62,6 +63,20 @@ def draw_rates(
     if not hollow and np.isfinite(uppers := _shown(points, "mi_upper", "mi_lower")).any():
         axes.fill_between(xs, rates - less, uppers - less, color=colour, alpha=0.2, lw=0)
         axes.plot(xs, uppers - less, "_", ms=9, color=colour)
+
+
+def draw_delivered(
+    axes: Axes,
+    xs: Sequence[float],
+    points: Sequence[Point],
+    label: str | None,
+    colour: str,
+    less: Floats | float = 0.0,
+) -> None:
+    """What a file gets, wherever a modem applies."""
+    values = [None if p["fault"] else p.get("delivered_bits_per_sample") for p in points]
+    if any(values):
+        axes.plot(xs, np.array(values, np.float64) - less, "x", ms=5, color=colour, label=label)
 
 
 def note_omissions(axes: Axes, points: Sequence[Point]) -> None:

@@ -16,6 +16,7 @@ from txsim.report.rate_curves import (
     CARRIED,
     SIMPLE,
     Point,
+    draw_delivered,
     draw_rates,
     is_simple,
     kind_of,
@@ -76,13 +77,16 @@ def draw_sweep(
             draw_rates(axes, xs, curve, label or kind_of(curve), colour, marker)
         name = (None if carried else label) if label else SIMPLE
         draw_rates(axes, xs, curve, name, colour, marker, simple=True)
+        draw_delivered(axes, xs, curve, None, colour)
         if all(point["bound"] is not None for point in curve):
-            line = ":" if len(xs) > 1 else "x"
+            line = ":" if len(xs) > 1 else "_"
             axes.plot(xs, [point["bound"] for point in curve], line, lw=1, color=colour)
     note_omissions(axes, points)
     kinds = [f"Solid: {CARRIED}."] * (not is_simple(points)) + [f"Dashed: {SIMPLE}."]
     kinds += ["Dotted: bound for ideal hardware."] * any(p["bound"] is not None for p in points)
     title = "Rate, at least. " + " ".join(kinds)
+    if any(point.get("delivered_bits_per_sample") for point in points):
+        title += "\nCrosses: what a file of 1 MB gets."
     if count > _MOST_CURVES:
         title += f"\nThe first {_MOST_CURVES} of {count} curves; results.csv has them all"
     x_label = _lay_out_x(axes, points, x_name)

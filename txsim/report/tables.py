@@ -18,7 +18,7 @@ _NOT_IN_LABELS = (
     "estimator",
     "cutoff_given",
 )
-_RATE_COLUMNS = ("carries at least", "carries at most", "simple receiver", "bound")
+_RATE_COLUMNS = ("carries at least", "carries at most", "simple receiver", "a file gets", "bound")
 
 
 def describe_link(result: LinkResult) -> str:
@@ -146,12 +146,13 @@ def _energy_text(point: Mapping[str, Any]) -> str:
 def _rate_cells(point: Mapping[str, Any]) -> list[str]:
     """A row's rates. An impossible one reads "fault", and a line under the table explains it."""
     if point["fault"]:
-        return ["fault", "fault", "fault", format_estimate(point["bound"])]
+        return ["fault", "fault", "fault", "-", format_estimate(point["bound"])]
     carried = point["estimator"] != "quick" or point["mi_upper"] is not None
     return [
         format_estimate(point["mi_lower"] if carried else None, point["mi_stderr"]),
         format_estimate(point["mi_upper"], point["mi_upper_stderr"]),
         format_estimate(point["mi_quick"], point["mi_quick_stderr"]),
+        format_estimate(point.get("delivered_bits_per_sample")),
         format_estimate(point["bound"]),
     ]
 
@@ -171,6 +172,8 @@ def _legend(points: Sequence[Mapping[str, Any]]) -> list[str]:
     if carried := any(point["estimator"] != "quick" for point in points):
         lines.append("Carries: what the waveform holds for the best receiver.")
     lines.append("Simple receiver: the least that one gets which takes all distortion for noise.")
+    if any(point.get("delivered_bits_per_sample") for point in points):
+        lines.append("A file gets: the net rate of 1 MB through txsim's modem, sent for that SNR.")
     if any(point["bound"] is not None for point in points):
         lines.append("Bound: the least that ideal hardware carries. A negative gap beats it.")
     if carried:
@@ -191,9 +194,10 @@ def _with_bit_rates(
     for point, (rate, stderr) in zip(points, rates, strict=True):
         figure = "-" if rate is None else format_estimate(rate / size, stderr / size)
         cells.append("fault" if point["fault"] else figure)
-    return [*header, f"{prefix}bit/s"], [
-        [*row, cell] for row, cell in zip(rows, cells, strict=True)
-    ]
+    header = [*header, f"{prefix}bit/s", f"a file's {prefix}bit/s"]
+    speeds = (None if p["fault"] else p.get("delivered_bits_per_second") for p in points)
+    of_files = [format_estimate(speed and speed / size) for speed in speeds]
+    return header, [[*row, *more] for row, *more in zip(rows, cells, of_files, strict=True)]
 
 
 def _times_text(front_end: object, interval_seconds: float) -> str:

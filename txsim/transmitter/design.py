@@ -1,8 +1,9 @@
 """One transmitter, as every command and the Python interface start from it."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, cast
 
 from txsim._base.checks import check_number
 from txsim.channel.noise import MAX_SNR_DB, MIN_SNR_DB
@@ -10,26 +11,42 @@ from txsim.config import BASELINES, LinkConfig
 from txsim.errors import InputError
 from txsim.firmware import correction_ticks
 from txsim.frontend import FrontEnd
-from txsim.modem import BaselineFrames, Modulator, PayloadFrames, ProbeFrames, SequentialFrames
-from txsim.modem.line_model import LineModel
-from txsim.modem.rates import DEFAULT_SNR_DB, Rate, ladder, rung_named
+from txsim.modem import (
+    BaselineFrames,
+    FittedFrames,
+    FittedRate,
+    Modulator,
+    PayloadFrames,
+    ProbeFrames,
+    SequentialFrames,
+)
+from txsim.modem.any_rate import AnyRate, any_rate_named, scheme_of
+from txsim.modem.fitted.names import fitted_rate_named, is_fitted
+from txsim.modem.frame import PREAMBLE
+from txsim.modem.line_model import LineModel, line_model
+from txsim.modem.rates import DEFAULT_SNR_DB, Rate
+from txsim.modem.receiver_model import as_received
 from txsim.modem.seeded import SeededFrames
 from txsim.modem.sequential_frames import known_ticks
 from txsim.modem.sequential_rates import (
     SequentialRate,
-    ladder_of,
+    sequential_ladder,
     sequential_rate_for_snr,
     shortest_run_ticks,
 )
 from txsim.signalling.baselines import Nrz, SigmaDelta
 from txsim.signalling.trial import trial_blocks
-from txsim.transmitter.file_rate import worth_db
+from txsim.transmitter.file_rate import fastest_fitted, worth_db
 from txsim.transmitter.plan import Plan
 
 MODEM_SCHEMES = ("cyclic", "sequential")
 _RADIO_BLOCK_LENGTH = 255  # longer than in `run`, since a frame adds 10 intervals to each block
 
-FileFrames = PayloadFrames | SequentialFrames
+_USUAL_FILE_BYTES = 1_000_000
+_UNREPAIRED_MARGIN_DB = 0.2  # for a file that one failed codeword would spoil
+_RADIO_MARGIN_DB = 0.5  # for what a real radio adds, and no design states
+
+FileFrames = FittedFrames | PayloadFrames | SequentialFrames
 
 
 def stated_snr_db(config: LinkConfig) -> float | None:
@@ -77,11 +94,6 @@ class TransmitterDesign:
             return self._hardware
         return self._hardware.tuned(self._arriving_snr_db, trial_blocks(self.plan.signalling))
 
-    @cached_property
-    def file_front_end(self) -> FrontEnd:
-        """The same, with its DAC tuned for the frames of a file."""
-        return Modulator(front_end=self._hardware).tuned(self._arriving_snr_db).front_end
-
     def test_frames(self, frames: int = 10, blocks_per_frame: int | None = None) -> SeededFrames:
         """Frames of seeded blocks, from which a receiver measures the rate; 0 frames for no end."""
         config, way = self.config, self.plan.signalling
@@ -99,45 +111,68 @@ class TransmitterDesign:
         return ProbeFrames(config.make_encoder(), config.seed, frames, blocks_per_frame)
 
     def file_frames(
-        self, data: bytes, rate: str | None = None, repair_percent: float | None = None
+        self,
+        data: bytes,
+        rate: str | None = None,
+        repair_percent: float | None = None,
+        *,
+        drops_frames: bool = False,
     ) -> FileFrames:
         """The frames that carry `data`, at the fastest rate that this design delivers.
 
         Args:
             data: the file.
-            rate: the name of a rate to use instead, such as "r6" or "s9".
-            repair_percent: as for `PayloadFrames`. The modem on `sequential` has no repair.
+            rate: the name of a rate to use instead, such as "g4.1", "r6" or "s9".
+            repair_percent: as for `FittedFrames`. The modem on `sequential` has no repair.
+            drops_frames: the link may lose whole frames, as a real radio does. The frames are then
+                short, with more repair and a wider margin.
         """
         self._check_modem()
-        named = None if rate is None else self.rate_named(rate)
-        if self.config.scheme == "sequential":
-            if repair_percent:
-                raise InputError(
-                    "the modem on 'sequential' has no repair words: leave out --repair"
+        if self.config.scheme == "sequential" and repair_percent:
+            raise InputError("the modem on 'sequential' has no repair words: leave out --repair")
+        spare_db = _RADIO_MARGIN_DB if drops_frames else 0.0
+        chosen = self._fastest_rate(spare_db) if rate is None else self.rate_named(rate)
+        if isinstance(chosen, SequentialRate):
+            return self._byte_frames(data, chosen)
+        if isinstance(chosen, Rate):
+            return PayloadFrames(data, chosen, repair_percent)
+        frames = FittedFrames(data, chosen, repair_percent, drops_frames)
+        if rate is None and not (frames.repair_words or spare_db):
+            with suppress(InputError):  # on the weakest links there is no slower rate
+                return replace(
+                    frames, rate=cast(FittedRate, self._fastest_rate(_UNREPAIRED_MARGIN_DB))
                 )
-            return self._byte_frames(data, named or self.byte_rate())
-        if isinstance(named, Rate):
-            return PayloadFrames(data, named, repair_percent)
-        rates = ladder()
-        usable = (r for r in reversed(rates) if self._worth_db(r) >= r.design_snr_db)
-        left_db = self._worth_db(next(usable, rates[0]))
-        return PayloadFrames.for_snr(data, left_db, 0.0, repair_percent)
+        return frames
+
+    def delivered_bits_per_sample(self) -> float | None:
+        """What a file of 1 MB gets, with all framing and repair counted; None if none can go."""
+        if self.config.scheme not in MODEM_SCHEMES:
+            return None
+        try:
+            return 8 * _USUAL_FILE_BYTES / self.file_frames(bytes(_USUAL_FILE_BYTES)).intervals
+        except InputError:
+            return None
 
     def byte_rate(self) -> SequentialRate:
         """The fastest rate of the modem on `sequential` that this design delivers."""
-        return sequential_rate_for_snr(self._worth_db(ladder_of("sequential")[0]))
+        slowest = sequential_ladder()[0]
+        return sequential_rate_for_snr(worth_db(self._line_for(slowest), self.snr_db, slowest))
 
-    def rate_named(self, name: str) -> Rate | SequentialRate:
-        """The rate of this design's modem that has that name."""
+    def rate_named(self, name: str) -> AnyRate:
+        """The rate of this design's modem that has that name. A grid's steps suit the design."""
         self._check_modem()
-        rates: Any = ladder_of(self.config.scheme)
-        found: Rate | SequentialRate = rung_named(rates, name)
-        return found
+        if is_fitted(name) and self.config.scheme == "cyclic":
+            return fitted_rate_named(name, as_received(self._fitted_line, self.snr_db))
+        return any_rate_named(name, self.config.scheme)
 
-    def rate_warning(self, rate: Rate | SequentialRate, noise_free: bool = False) -> str | None:
+    def front_end_for(self, rate: AnyRate) -> FrontEnd:
+        """The hardware, with its DAC tuned for the frames of a file at `rate`."""
+        return self._framed_front_end if isinstance(rate, FittedRate) else self._flat_front_end
+
+    def rate_warning(self, rate: AnyRate, noise_free: bool = False) -> str | None:
         """Why this design cannot carry `rate` at its SNR, or with no noise at all; else None."""
         for snr_db in (MAX_SNR_DB,) if noise_free else (MAX_SNR_DB, self.snr_db):
-            if (left_db := worth_db(self._line, snr_db, rate)) < rate.threshold_db:
+            if (left_db := worth_db(self._line_for(rate), snr_db, rate)) < rate.threshold_db:
                 when = "with no noise at all" if snr_db == MAX_SNR_DB else f"at {snr_db:g} dB"
                 return (
                     f"rate {rate.name} needs an SNR of {rate.threshold_db:.1f} dB, and {when} this "
@@ -158,9 +193,9 @@ class TransmitterDesign:
         made = Modulator(front_end=self._hardware, seed=self.config.seed, path=path, **form)
         if isinstance(frames, SeededFrames):
             return made.tuned(self._arriving_snr_db, frames)
-        return (
-            replace(made, front_end=self.file_front_end) if isinstance(frames, FileFrames) else made
-        )
+        if isinstance(frames, FileFrames):
+            return replace(made, front_end=self.front_end_for(frames.rate))
+        return made
 
     @property
     def _hardware(self) -> FrontEnd:
@@ -174,21 +209,37 @@ class TransmitterDesign:
         return self.plan.arriving_snr_db(self.snr_db)
 
     @cached_property
-    def _line(self) -> LineModel:
-        hardware, scheme = self.file_front_end, self.config.scheme
+    def _framed_front_end(self) -> FrontEnd:
+        return self.front_end.with_lead(PREAMBLE)
+
+    @cached_property
+    def _flat_front_end(self) -> FrontEnd:
+        """With an error that is even across the band, which suits the rates that are not fitted."""
+        return Modulator(front_end=self._hardware).tuned(self._arriving_snr_db).front_end
+
+    @property
+    def _fitted_line(self) -> LineModel:
+        return self._line(self._framed_front_end, "cyclic")
+
+    def _line_for(self, rate: AnyRate) -> LineModel:
+        return self._line(self.front_end_for(rate), scheme_of(rate))
+
+    def _line(self, hardware: FrontEnd, scheme: str) -> LineModel:
         if (correction := hardware.edge_correction) and not hardware.dac_kind.is_tuned:
             if self.drives_a_switch and not hardware.edge_delay:
                 hardware = replace(hardware, edge_delay=correction)
             if scheme == "sequential" and (ticks := hardware.oversampling):
                 whole_ticks = correction_ticks(correction, ticks)
                 hardware = replace(hardware, edge_correction=whole_ticks / ticks)
-        return LineModel.of(hardware, self.plan.path, scheme)
+        return line_model(hardware, self.plan.path, scheme)
 
-    def _worth_db(self, rate: Rate | SequentialRate) -> float:
-        return worth_db(self._line, self.snr_db, rate)
+    def _fastest_rate(self, spare_db: float) -> AnyRate:
+        if self.config.scheme == "sequential":
+            return self.byte_rate()
+        spare = 10 ** (spare_db / 10)
+        return fastest_fitted(partial(self._line, self._framed_front_end), self.snr_db, spare)
 
-    def _byte_frames(self, data: bytes, rate: Rate | SequentialRate) -> SequentialFrames:
-        assert isinstance(rate, SequentialRate)
+    def _byte_frames(self, data: bytes, rate: SequentialRate) -> SequentialFrames:
         hardware = self._hardware
         ticks = known_ticks(hardware)
         if hardware.dac_kind.is_tuned:  # which keeps to the switch's limit by itself
