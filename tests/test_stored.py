@@ -22,7 +22,7 @@ def test_recordings_of_seeded_blocks(cli, scheme):
     assert found["mi_lower"] > 4.5
 
 
-@pytest.mark.parametrize("rate", ["r0", "r7"])
+@pytest.mark.parametrize("rate", ["r0", "r7", "g3", "n0.9", "p1.5"])
 def test_recordings_of_a_file(cli, tmp_path, rate):
     assert cli("receive", "--from", STORED / f"{rate}.cs8", "--payload-out", "out").status == 0
     assert (tmp_path / "out").read_bytes() == (STORED / "link.toml").read_bytes()

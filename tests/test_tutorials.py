@@ -52,7 +52,7 @@ QUOTED = {
         "# of an interval": lambda run: printed(run, r"rising after falling +(\S+)"),
         "own SNR was # dB": lambda run: run.report.snr_db,
         "a frame of # ms": lambda run: np.load(run.folder / "txsim-out/file.npy")[-1, 0] * 1e3,
-        "code carries # bits": lambda run: printed(run, r"r\d+: (\S+) bits"),
+        "code carries # bits": lambda run: printed(run, r"g\S+: (\S+) bits"),
         "nets only # bits": lambda run: 8 * run.picture.size / printed(run, r"(\d+) int.*carrying"),
     },
 }

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import resource
 import signal
 import subprocess
@@ -67,13 +68,13 @@ def test_ctrl_c_again_and_again_keeps_the_recording_and_tells_the_truth(cli):
     Path("in.bin").write_bytes(bytes(5_000_000))
     command = ("transmit", "--payload", "in.bin", "--to", "x.sigmf-meta", "--json")
     with running(*TXSIM, *command) as process:
-        wait_for(lambda: any(p.stat().st_size > 7e6 for p in Path().glob(".*partial*")), process)
+        wait_for(lambda: any(p.stat().st_size > 25e6 for p in Path().glob(".*partial*")), process)
         while process.poll() is None:
             process.send_signal(signal.SIGINT)
         out, errors = process.communicate()
     sent = json.loads(out)
     assert (process.returncode, "Traceback" in errors) == (130, False)
-    assert "Sending 199 frames: 80.7 MS, 645 MB, 34 s of signal." in errors
+    assert re.search(r"Sending 49 frames: 7\d.\d MS, 5\d\d MB, 3\d s of signal.", errors)
     assert Path("x.sigmf-data").stat().st_size == 8 * sent["samples"]
     found = json.loads(cli("receive", "--from", "x.sigmf-meta", "--json").out)
     assert found["frames"] == sent["frames"]

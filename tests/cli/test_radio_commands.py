@@ -58,7 +58,7 @@ def test_rates(cli):
         ("transmit --to x.cf32 --stream edges", "ZeroMQ"),
         ("transmit --to x.cf32 --payload absent", "absent"),
         ("transmit --to x.cf32 --payload file --rate r99", "r99"),
-        ("transmit --to x.cf32 --payload file --design-snr-db 2", "slowest"),
+        ("transmit --to x.cf32 --payload file --design-snr-db 0", "slowest"),
         ("transmit --to x.cf32 --rate r3", "--payload"),
         ("transmit --to x.cf32 --repair 5", "--payload"),
         ("transmit --to x.cf32 --payload file --repair 101", "repair"),

@@ -68,8 +68,8 @@ class UncodedAssembler(Assembler):
         self.data = np.packbits(symbols[:-1] < 0).tobytes()
         return Delivery(8 * self.size, 8 * self.size)
 
-    def advice(self, variances):
-        return 0.0, None
+    def worth_db(self, variances):
+        return 0.0
 
 
 class UncodedKind(FileKind):

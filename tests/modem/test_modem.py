@@ -137,7 +137,7 @@ def test_a_dropout_is_named_and_the_rest_kept_under_another_name(cli):
     Path("in.bin").write_bytes(data)
     for name in ("out.bin", "out.bin.partial"):
         Path(name).write_bytes(b"mine")
-    cli("transmit", "--to", "x.cf32", "--payload", "in.bin", "--repair", 0)
+    cli("transmit", "--to", "x.cf32", "--payload", "in.bin", "--repair", 0, "--rate", "r7")
     np.delete(np.fromfile("x.cf32", "<c8"), np.s_[600_000:610_000]).tofile("x.cf32")
     outcome = cli("receive", "--from", "x.cf32", "--payload-out", "out.bin", "--json")
     assert outcome.status == 1

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from seeds import SEED
 from signals import MemorySource, transmit
 
-from txsim.modem import PayloadFrames, erasure, ladder, payload, rate_for_snr, rate_named
+from txsim.modem import PayloadFrames, erasure, ladder, rate_for_snr
 from txsim.streaming import Receiver
 
 
@@ -78,7 +78,7 @@ def test_it_does_not_matter_which_frames_are_lost():
 
 
 def test_a_file_of_several_groups(monkeypatch):
-    monkeypatch.setattr(payload, "_GROUP_WORDS", 6)
+    monkeypatch.setattr("txsim.modem.file_words._GROUP_WORDS", 6)
     data = np.random.default_rng(SEED).bytes(ladder()[0].payload_bytes * 11)
     samples, spans = transmit(PayloadFrames(data, ladder()[0], 5), samples_per_interval=4)
     reception, arrived = without(samples, spans, [1])
@@ -116,9 +116,9 @@ def test_repair_is_spent_on_rate():
 def test_with_no_design_snr_the_rate_suits_the_noise_that_is_added(cli):
     Path("in.bin").write_bytes(bytes(3000))
     points = cli("loopback", "--payload", "in.bin", "--snr-db", "12,19,40", "--json").json["points"]
-    assert [(p["payload"]["rate"], p["payload"]["whole"]) for p in points] == [
-        (name, True) for name in ("r1", "r4", "r7")
-    ]
-    outcome = cli("transmit", "--to", "x.cf32", "--payload", "in.bin", "--snr-db", 5, "--json")
-    assert rate_named(json.loads(outcome.out)["rate"]) == ladder()[0]
-    assert "no rate decodes at 5.0 dB" in outcome.err
+    assert all(point["payload"]["whole"] for point in points)
+    rates = [point["payload"]["delivered_rate"] for point in points]
+    assert rates == pytest.approx([1.21, 2.36, 3.33], abs=0.04)
+    outcome = cli("transmit", "--to", "x.cf32", "--payload", "in.bin", "--snr-db", 0, "--json")
+    assert json.loads(outcome.out)["rate"] == "n0.36"
+    assert "no rate decodes at 0 dB" in outcome.err

@@ -11,7 +11,8 @@ from scipy.io import wavfile
 from seeds import SEED
 
 from txsim.modem import ladder
-from txsim.modem.margin import effective_snr_db, fastest_that_works
+from txsim.modem.margin import effective_snr_db
+from txsim.streaming._cure import fitted_cure, sequential_cure
 
 NOISE = np.random.default_rng(SEED).normal(size=200_000)
 
@@ -20,7 +21,6 @@ NOISE = np.random.default_rng(SEED).normal(size=200_000)
 def test_flat_noise_is_worth_its_own_snr(rate):
     variances = np.full(512, 10 ** (-(rate.design_snr_db + 0.05) / 10))
     assert effective_snr_db(rate, variances) == pytest.approx(rate.design_snr_db + 0.05, abs=0.02)
-    assert fastest_that_works(variances) == rate
 
 
 def over_sound(cli, change, *sending):
@@ -41,21 +41,43 @@ def muffled(values):
     return hiss(0.02)(signal.sosfilt(narrow, values))
 
 
-@pytest.mark.parametrize(("change", "cause"), [(hiss(0.18), ""), (muffled, "varies by")])
-def test_a_file_that_was_too_fast_arrives_at_the_rate_that_is_advised(cli, change, cause):
-    failed = over_sound(cli, change, "--rate", "r15")
-    assert failed.status == 1 and "needs an SNR of 38.0 dB" in failed.err and cause in failed.err
-    if not cause:
-        assert float(re.search(r"link has (\S+) dB", failed.err)[1]) == pytest.approx(25.6, abs=1)
+def test_a_file_that_was_too_fast_arrives_at_the_rate_that_is_advised(cli):
+    failed = over_sound(cli, hiss(0.18), "--rate", "r15")
+    assert failed.status == 1 and "needs an SNR of 38.0 dB" in failed.err
+    assert float(re.search(r"link has (\S+) dB", failed.err)[1]) == pytest.approx(25.6, abs=1)
     advice = re.search(r"(--rate \S+) or (--design-snr-db \S+)", failed.err)
     for option in advice.groups():
-        assert over_sound(cli, change, *option.split()).status == 0
-    faster = f"r{int(advice[1].removeprefix('--rate r')) + 4}"
-    assert over_sound(cli, change, "--rate", faster).status == 1
+        assert over_sound(cli, hiss(0.18), *option.split()).status == 0
+    faster = f"g{float(advice[1].removeprefix('--rate g')) + 0.7:.2f}"
+    assert over_sound(cli, hiss(0.18), "--rate", faster).status == 1
 
 
-def test_a_link_too_poor_for_any_rate(cli):
-    assert "No rate works" in over_sound(cli, hiss(1.6), "--rate", "r5").err
+def whistle(values):
+    return hiss(0.03)(values) + 0.3 * np.sin(2 * np.pi * 9100 / 48_000 * np.arange(len(values)))
+
+
+@pytest.mark.parametrize("change", [muffled, whistle])
+def test_behind_an_uneven_path_the_cure_is_to_send_with_what_was_heard(cli, change):
+    failed = over_sound(cli, change, "--design-snr-db", 42, "--ideal-dac")
+    assert failed.status == 1 and "--path heard.json" in failed.err
+    promised = float(re.search(r"gets about (\S+) bits", failed.err)[1])
+    Path("heard.json").write_text(cli("receive", "--from", "heard.wav", "--json").out)
+    cured = over_sound(cli, change, "--path", "heard.json")
+    assert cured.status == 0
+    assert float(re.search(r"g\S+: (\S+) bits", cured.out)[1]) == pytest.approx(promised, abs=0.15)
+
+
+def test_behind_a_high_pass_that_cure_loses_next_to_nothing(cli):
+    Path("in.bin").write_bytes(bytes(9000))
+    Path("cap.csv").write_text("1,-66\n200,-20.04\n1000,-6.99\n2000,-3.01\n6000,-0.46\n2e5,0\n")
+    link = ("loopback", "--payload", "in.bin", "--path", "cap.csv", "--snr-db", 30, "--json")
+    failed = cli(*link, "--rate", "r10")
+    assert failed.status == 1 and "0.04 bits" not in failed.err
+    assert float(re.search(r"gets about (\S+) bits", failed.err)[1]) > 3.9
+
+
+def test_a_link_too_poor_for_any_rate():
+    assert fitted_cure(np.full(512, 1.2)) == {} == sequential_cure(10.0)
 
 
 def test_a_band_that_the_path_does_not_pass(cli):
