@@ -35,8 +35,6 @@ _DRIFT_DENSITY, _DRIFT_CYCLES = 0.3, 4e-4
 # A third try searches wider, if the SNR is so close to the threshold. Below, it would fail too, and
 # above, the cause is not the search.
 _CLOSE_DB = (-0.5, 1.5)
-# A slow switch distorts the training's narrow pulses more than the data's, by up to this much.
-_MOST_OVERSTATED_DB, _USUAL_MARGIN_DB = 3.0, 0.5
 
 
 class StreamKind(FileKind):
@@ -159,8 +157,6 @@ class StreamAssembler(Assembler):
         tries = [(own, False), (own + drift, False)]
         if _CLOSE_DB[0] < margin_db < _CLOSE_DB[1]:
             tries.append((own, True))
-        elif -_MOST_OVERSTATED_DB < margin_db < 0:
-            tries.insert(0, (own * 10 ** ((margin_db - _USUAL_MARGIN_DB) / 10), False))
         for noise, is_thorough in tries:
             part = decode_body(
                 self.rate,

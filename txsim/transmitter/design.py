@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, cast
 
+import numpy as np
+
 from txsim._base.checks import check_number
 from txsim.channel.noise import MAX_SNR_DB, MIN_SNR_DB
 from txsim.config import BASELINES, LinkConfig
@@ -45,6 +47,7 @@ _RADIO_BLOCK_LENGTH = 255  # longer than in `run`, since a frame adds 10 interva
 _USUAL_FILE_BYTES = 1_000_000
 _UNREPAIRED_MARGIN_DB = 0.2  # for a file that one failed codeword would spoil
 _RADIO_MARGIN_DB = 0.5  # for what a real radio adds, and no design states
+_TRAINING_SHARE = 0.3  # of the training's further distortion, which costs as the data's own does
 
 FileFrames = FittedFrames | PayloadFrames | SequentialFrames
 
@@ -222,7 +225,14 @@ class TransmitterDesign:
         return self._line(self._framed_front_end, "cyclic")
 
     def _line_for(self, rate: AnyRate) -> LineModel:
-        return self._line(self.front_end_for(rate), scheme_of(rate))
+        hardware = self.front_end_for(rate)
+        line = self._line(hardware, scheme_of(rate))
+        if not isinstance(rate, SequentialRate) or not hardware.dead_time:
+            return line
+        # The training has narrower pulses than the data, and what they suffer misleads the decoder.
+        training = self._line(replace(hardware, min_pulse=None), "cyclic")
+        excess = np.maximum(training.distortion - line.distortion, 0.0)
+        return replace(line, distortion=line.distortion + _TRAINING_SHARE * excess)
 
     def _line(self, hardware: FrontEnd, scheme: str) -> LineModel:
         if (correction := hardware.edge_correction) and not hardware.dac_kind.is_tuned:
