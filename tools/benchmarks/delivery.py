@@ -89,7 +89,7 @@ def send(settings: dict, size: int, seed: int) -> Outcome:
     found = loopback(Transmitter(frames, modulator), receiver)
     whole = bool(found.payload and found.payload.whole)
     assert not whole or receiver.payload == data, "damaged data passed as whole"
-    net = 8 * size / frames.intervals
+    net = found.net_rate or 0.0  # from the bytes and the frames that the receiver counted
     failed = found.payload.failed_words if found.payload else 0
     return Outcome(whole, net / simple, net / point.delivered_bits_per_sample, failed)
 
