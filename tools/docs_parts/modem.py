@@ -6,19 +6,18 @@ import numpy as np
 from scipy.special import betaincinv
 
 from docs_parts.pages import put_figure, put_table
-from txsim import FrontEnd
+from txsim import Link, LinkConfig
 from txsim.modem import (
     Modulator,
-    PayloadFrames,
     Rate,
     SequentialFrames,
     SequentialRate,
     ladder,
     measure_error_rates,
-    rate_named,
     sequential_ladder,
     sequential_rate_for_snr,
 )
+from txsim.modem.any_rate import any_rate_named
 from txsim.report.modem_figure import modem_figure
 from txsim.report.modem_report import rate_summary
 from txsim.streaming import Receiver, Transmitter, loopback
@@ -27,19 +26,20 @@ from txsim.theory import LIMIT_GAMMA, gap_db
 
 def delivered() -> None:
     data, rows = np.random.default_rng(0).bytes(10**6), []
-    for snr_db in (20, 25, 30, 35):
-        content = PayloadFrames.for_snr(data, snr_db, FrontEnd().distortion)
-        found = loopback(Transmitter(content, Modulator(snr_db=snr_db)), Receiver())
+    for snr_db in (3, 6, 9, 12, 16, 20, 25, 30, 35, 40, 45):
+        links = [Link(LinkConfig(scheme=name, estimator="quick")) for name in ("cyclic", "nrz")]
+        simple = max(link.measure(snr_db).mi_quick for link in links)
+        design = links[0].design(snr_db)
+        content = design.file_frames(data)
+        sender = Transmitter(content, design.modulator(content, snr_db=snr_db))
+        found = loopback(sender, Receiver(from_start=True))
         assert found.payload.whole
-        net = 8 * len(data) / content.intervals
-        gaps = [gap_db(r, LIMIT_GAMMA, snr_db) for r in (content.rate.bits_per_sample, net)]
-        frames = f"{content.frames - content.repair_frames} + {content.repair_frames}"
-        figures = (f"{gaps[0]:.1f}", f"{net:.3f}", f"{gaps[1]:.1f}")
-        rows.append(
-            [snr_db, f"`{content.rate.name}`", frames, found.payload.failed_words, *figures]
-        )
-    header = ["SNR (dB)", "rate", "frames + repair", "codewords failed", "the rate's gap (dB)"]
-    put_table("modem.md", "delivered", [*header, "net bits per sample", "net gap (dB)"], rows)
+        net = found.net_rate
+        figures = (f"{net:.3f}", f"{net / simple:.1%}", f"{gap_db(net, LIMIT_GAMMA, snr_db):.1f}")
+        counts = (content.repair_words, found.payload.failed_words)
+        rows.append([snr_db, f"`{content.rate.name}`", *counts, *figures])
+    header = ["SNR (dB)", "rate", "repair words", "codewords failed", "net bits per sample"]
+    put_table("modem.md", "delivered", [*header, "of the simple receiver", "gap (dB)"], rows)
 
 
 def sequential() -> None:
@@ -71,9 +71,9 @@ def modem() -> None:
     put_ladder("ladder", ladder())
     points = [
         measure_error_rates(
-            r, round(r.threshold_db + step, 2), target_errors=50, max_frames=4000, seed=1
+            r, round(r.threshold_db + step, 2), target_errors=50, max_frames=2000, seed=1
         )
-        for r in map(rate_named, ("r6", "r11"))
+        for r in map(any_rate_named, ("n0.56", "p1.24", "g4.1"))
         for step in (-0.2, -0.1, 0.0, 0.1, 0.3)
     ]
     put_figure("modem.png", modem_figure(points))
@@ -85,6 +85,6 @@ def modem() -> None:
             "{:.2%} to {:.2%}".format(*p.fer_interval),
         ]
         for p in points
-        if p.snr_db >= rate_named(p.rate).threshold_db
+        if p.snr_db >= any_rate_named(p.rate).threshold_db
     ]
     put_table("modem.md", "errors", ["rate", "SNR (dB)", "failed", "frame error rate, 95 %"], rows)
