@@ -68,6 +68,7 @@ class ByteDesign:
     header_code: tuple[Xor, ...]  # the message is in the first 8 columns, and the rest start at 0
     header_scrambler: int  # a bit for each interval, the first highest
     correction_ticks: int = 0  # by which each high pulse is made longer, and each low one shorter
+    on_carrier: bool = False  # the pin inverts every other two ticks
 
     def __post_init__(self) -> None:
         _check("quarter_bits", self.quarter_bits, 4, MAX_QUARTER_BITS)

@@ -104,6 +104,7 @@ def _design_header(design: ByteDesign) -> str:
         "#ifndef TXSIM_DESIGN_H\n#define TXSIM_DESIGN_H\n\n#include <stdint.h>",
         _defines(public),
         f"#define TXSIM_CORRECTION_TICKS ({design.correction_ticks})",
+        f"#define TXSIM_ON_CARRIER {design.on_carrier:d}",
         "#ifdef TXSIM_ROM /* only txsim_encoder.c needs the rest */",
         _defines(private),
         f"#define TXSIM_RISE_SHIFT_TICKS ({end_shift_ticks(design.correction_ticks, 0)})",

@@ -35,6 +35,7 @@ class FramedDesign:
     training: Part
     headers: tuple[Part, ...]
     fillers: tuple[Part, Part]  # before and after each block
+    on_carrier: bool = False  # the pin inverts every other two ticks
 
     def __post_init__(self) -> None:
         widths = self.design.widths

@@ -1,5 +1,6 @@
 """The description of a simulated link."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from firmware_models import Design, Widths
 from txsim._base.checks import check_choice, check_count, check_number, folded_keys
+from txsim.channel.band import Band
 from txsim.channel.ideal_filter import FrequencyResponse
 from txsim.channel.noise import MAX_SNR_DB, MIN_SNR_DB
 from txsim.encoders import SCHEMES, Encoder, Table, make_encoder
@@ -15,10 +17,10 @@ from txsim.encoders.registry import check_scheme
 from txsim.errors import InputError
 from txsim.firmware import design_errors, firmware_design
 from txsim.frontend import EnergyModel, FrontEnd, SigmaDeltaModulator
-from txsim.frontend.front_end import setting_names
-from txsim.network import Ladder, MeasuredNetwork, SignalPath
-from txsim.network.mask import MAX_ACLR_DB
-from txsim.parameters import MAX_SNR_POINTS, read_parameters
+from txsim.frontend.front_end import TIMES, setting_names
+from txsim.network import Ladder, MeasuredNetwork, SignalPath, SpectralMask
+from txsim.network.mask import MAX_ACLR_DB, Demands
+from txsim.parameters import MAX_SNR_POINTS, SAME_FREQUENCY, read_parameters, ticks_on_carrier
 from txsim.randomness import MAX_SEED, uniform_blocks
 from txsim.receiver.bracket import MAX_EFFORT, MIN_EFFORT, why_no_bracket
 from txsim.theory.entropy import MAX_BLOCKS
@@ -30,7 +32,7 @@ _BASELINE_LENGTH, _MAX_BASELINE_LENGTH = 255, 1023
 _MIN_TARGET_STDERR = 1e-5  # bits per sample; the blocks needed grow as its inverse square
 _EDGE_CHECK_SAMPLES = 1024  # enough to count a scheme's edges, and quick enough for every config
 # Keys that txsim writes, and that are no parameters.
-_NOTES = ("physical_units", "own_parts", "cutoff_given")
+_NOTES = ("physical_units", "own_parts", "cutoff_given", "dac_given")
 
 
 def part_name(part: object) -> str:
@@ -73,6 +75,15 @@ class LinkConfig:
             front end has a network, or both an order and a cutoff, the link only checks that.
         path: what lies between the load and the receiver. It shapes the signal before the noise,
             and counts for neither the mask nor the supply.
+        carrier_hz: the pin makes a carrier of this frequency, and the band lies within W of it. W
+        is
+            narrowed until the carrier is a whole multiple of it, which sets the front end's
+            `oversampling`. Swings that are left at their default take 0.5 % of a cycle.
+        mask: the highest density at each offset from the band's centre. The link meets it as it
+        does
+            `aclr_db`, and both may be given.
+        dac_given: on a carrier and with a mask, keep the DAC "round" and do not choose the best.
+        asked_bandwidth_hz: W before it was narrowed. The config sets this itself.
         cutoff_given: whether a mask must keep the front end's cutoff. The config sets this itself.
         physical_units: report in hertz and seconds even if W is the default one.
         own_parts: the role and the name of each part that was given to `Link` in Python, and that
@@ -100,6 +111,10 @@ class LinkConfig:
     energy: EnergyModel = field(default_factory=EnergyModel)
     aclr_db: float | None = None
     path: SignalPath | None = None
+    carrier_hz: float | None = None
+    mask: SpectralMask | None = None
+    dac_given: bool = False
+    asked_bandwidth_hz: float | None = field(default=None, compare=False)
     cutoff_given: bool = False
     physical_units: bool = field(default=False, compare=False)
     own_parts: tuple[tuple[str, str], ...] = ()
@@ -125,6 +140,8 @@ class LinkConfig:
         check_choice("estimator", self.estimator, ("auto", "bracket", "quick"))
         check_choice("linear_input", self.linear_input, ("best", "plain"))
         check_number("effort", self.effort, MIN_EFFORT, MAX_EFFORT)
+        if self.carrier_hz is not None:
+            self._fit_to_carrier(self.carrier_hz)
         if self.scheme in BASELINES:
             self._check_baseline()
         elif (reason := why_no_bracket(self.make_encoder())) and self.estimator == "bracket":
@@ -153,8 +170,38 @@ class LinkConfig:
         return self.energy.bandwidth_hz if stated else None
 
     @property
+    def band(self) -> Band:
+        """Where the signal lies: from 0 to W, or around the carrier."""
+        return Band(round((self.carrier_hz or 0.0) / self.energy.bandwidth_hz))
+
+    @property
+    def occupied_hz(self) -> float:
+        """The band's width: W, or 2W on a carrier. Each hertz holds two real samples a second."""
+        return self.band.streams * self.energy.bandwidth_hz
+
+    @property
+    def stated_width_hz(self) -> float | None:
+        """The same, or None if the user gave no bandwidth."""
+        return self.stated_bandwidth_hz and self.occupied_hz
+
+    @property
+    def demands(self) -> Demands:
+        """The ACLR and the mask together. They count as false if there is neither."""
+        limits = self.mask.in_band(self.energy.bandwidth_hz, self.band) if self.mask else None
+        return Demands(self.aclr_db, limits, self.band)
+
+    @property
+    def chooses_dac(self) -> bool:
+        """Whether the link is to take the DAC that does best under the mask."""
+        is_open = self.front_end.dac == "round" and not self.dac_given
+        has_dac = self.scheme not in ("sigma-delta", "linear") and not self.firmware_bits
+        return bool(self.carrier_hz and self.chooses_filter) and is_open and has_dac
+
+    @property
     def path_gain(self) -> FrequencyResponse | None:
         """The path's gain by frequency, in cycles per interval, for `lowpass`; None for no path."""
+        if self.path and self.carrier_hz:
+            return self.path.around(self.carrier_hz, self.energy.bandwidth_hz)
         return self.path.in_band(self.energy.bandwidth_hz) if self.path else None
 
     @property
@@ -162,7 +209,7 @@ class LinkConfig:
         """Whether the link is to find a ladder for the mask."""
         front_end = self.front_end
         settled = front_end.network or (front_end.filter_order and self.cutoff_given)
-        return self.aclr_db is not None and not settled
+        return self._has_mask and not settled
 
     def make_encoder(self) -> Encoder:
         """Make the scheme's encoder. A baseline has none, and raises `InputError`."""
@@ -200,6 +247,9 @@ class LinkConfig:
         if path and entries.get("bandwidth_hz") is None:
             entries["bandwidth_hz"] = path.sounded_bandwidth_hz
         values = read_parameters(entries)
+        if not isinstance(mask := values.get("mask"), SpectralMask | None):
+            values["mask"] = SpectralMask.from_mapping(mask)
+        values["dac_given"] = notes.get("dac_given", "dac" in values) is True
         values["physical_units"] = notes.get("physical_units", "bandwidth_hz" in values) is True
         if not isinstance(own_parts := notes.get("own_parts") or {}, Mapping):
             raise InputError("own_parts is written by txsim, and is damaged: leave it out")
@@ -252,23 +302,67 @@ class LinkConfig:
             },
             "network": self.front_end.network and self.front_end.network.to_mapping(),
             "path": self.path and self.path.to_mapping(),
+            "mask": self.mask and self.mask.to_mapping(),
             "own_parts": dict(self.own_parts) | own_parts,
         }
-        if self.aclr_db is None:
+        del entries["asked_bandwidth_hz"]
+        if not self._has_mask:
             del entries["cutoff_given"]
+        if not self.carrier_hz:
+            del entries["dac_given"]
         if not entries["own_parts"]:
             del entries["own_parts"]
         return {k: v.item() if isinstance(v, np.generic) else v for k, v in entries.items()}
 
+    @property
+    def _has_mask(self) -> bool:
+        return self.aclr_db is not None or self.mask is not None
+
+    def _fit_to_carrier(self, carrier_hz: float) -> None:
+        front_end, asked_hz = self.front_end, self.stated_bandwidth_hz
+        check_number("carrier_hz", carrier_hz, 0.0, math.inf)
+        ticks = ticks_on_carrier(
+            carrier_hz, asked_hz or carrier_hz / (front_end.oversampling or 64)
+        )
+        if self.estimator == "bracket":
+            raise InputError("a link on a carrier has no bracket: use the quick estimator")
+        if front_end.edge_correction:
+            raise InputError("on a carrier a tick is a quarter cycle: leave out edge_correction")
+        if self.firmware_bits:
+            raise InputError(
+                "firmware_bits is for a link with no carrier: leave out one of the two"
+            )
+        # A 0.01 that was given is another object than the default.
+        swings: dict[str, Any] = {
+            name: usual / ticks
+            for name in ("rise_time", "fall_time")
+            if getattr(front_end, name) is (usual := getattr(FrontEnd, name))
+        }
+        front_end = replace(front_end, oversampling=ticks, **swings)
+        energy = replace(self.energy, bandwidth_hz=carrier_hz / ticks)
+        _check_bridge(front_end.in_circuit(energy, Band(ticks)), carrier_hz)
+        vars(self).update(front_end=front_end, energy=energy, physical_units=True)
+        if asked_hz and asked_hz > energy.bandwidth_hz * (1 + SAME_FREQUENCY):
+            vars(self).update(asked_bandwidth_hz=asked_hz)
+
     def _check_network(self) -> None:
         if self.aclr_db is not None:
             check_number("aclr_db", self.aclr_db, 0.0, MAX_ACLR_DB)
+        if not isinstance(self.mask, SpectralMask | None):
+            raise InputError(f"mask is {self.mask!r:.60}: give what read_mask returns")
+        if not self.carrier_hz:
+            object.__setattr__(self, "dac_given", False)
+        if self.demands:
             # A 0.5 that was given is another object than the default.
             given = self.cutoff_given or self.front_end.filter_cutoff is not FrontEnd.filter_cutoff
             object.__setattr__(self, "cutoff_given", given)
-        if isinstance(network := self.front_end.network, MeasuredNetwork):
-            network.check_band(self.energy.bandwidth_hz)
-        if not self.chooses_filter and (circuit := self.front_end.in_circuit(self.energy).circuit):
+        network, bandwidth_hz = self.front_end.network, self.energy.bandwidth_hz
+        if isinstance(network, MeasuredNetwork) and self.carrier_hz:
+            network.check_band_around(self.carrier_hz, bandwidth_hz)
+        elif isinstance(network, MeasuredNetwork):
+            network.check_band(bandwidth_hz)
+        front_end = self.front_end.in_circuit(self.energy, self.band)
+        if not self.chooses_filter and (circuit := front_end.circuit):
             circuit.gains(np.zeros(1))  # refuses a load that the network's data do not serve
 
     def _check_path(self) -> None:
@@ -280,7 +374,7 @@ class LinkConfig:
             energy = replace(self.energy, bandwidth_hz=self.path.sounded_bandwidth_hz)
             object.__setattr__(self, "energy", energy)
             object.__setattr__(self, "physical_units", True)
-        self.path.in_band(self.energy.bandwidth_hz)
+        _ = self.path_gain  # refuses a path that does not cover the band
 
     def _check_baseline(self) -> None:
         length = self.samples_per_block
@@ -296,3 +390,19 @@ class LinkConfig:
             if self.front_end.oversampling is None:
                 raise InputError("'sigma-delta' needs a clock: give oversampling, not ideal_dac")
             SigmaDeltaModulator(self.front_end.oversampling)
+
+
+def _check_bridge(front_end: FrontEnd, carrier_hz: float) -> None:
+    """The bridge's faults must fit the carrier's cycle, which is far under an interval."""
+    cycle = 2 / front_end.band.ticks
+    for name in TIMES:
+        if name != "droop_time" and abs(getattr(front_end, name) or 0.0) > cycle / 4:
+            raise InputError(
+                f"{name} is longer than a quarter of the carrier's cycle, {0.25 / carrier_hz:.3g} "
+                f"s "
+                f"or {cycle / 4:.3g} intervals, so the bridge cannot make that carrier: shorten it"
+            )
+    try:
+        _ = front_end.bridge
+    except InputError as error:
+        raise InputError(f"{error} (on a carrier the bridge swings twice a cycle)") from error

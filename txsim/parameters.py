@@ -15,6 +15,11 @@ __all__: list[str] = []
 MAX_SNR_POINTS = 1000  # so that a mistyped step is refused, and does not run for days
 _BANDWIDTHS_HZ = (1.0, 1e12)  # wider than any hardware's, so that only a slip is refused
 SAME_FREQUENCY = 1e-6  # relative: frequencies that were typed to seven digits count as equal
+_CARRIERS_HZ = (20e3, 200e6)
+_CARRIER_TICKS = (8, 400)  # the carrier over W: bands from 25 % to 0.5 % of it
+_USUAL_TICKS = 64
+# A stored run holds these whether or not they were given, and a carrier has defaults of its own.
+_USUAL_AT_BASEBAND = {"rise_time": 0.01, "fall_time": 0.01, "dac": "round"}
 _RANGE_DECIMALS = 9  # hides binary rounding, so that 0:0.3:0.1 ends at 0.3
 
 
@@ -126,7 +131,10 @@ PARAMETERS = {
         "name",
         "hardware",
         "round moves each edge to the nearest tick. lookahead adds pulses that cancel the "
-        "rounding error within the band, so that a slower clock will do. Default: round.",
+        "rounding error within the band, so that a slower clock will do. sigma-delta sends only "
+        "what "
+        "lies in the band, so that a simpler filter will do. Default: round, or the best of them "
+        "for a mask on a carrier.",
     ),
     "max_edges": Parameter(
         "",
@@ -140,14 +148,26 @@ PARAMETERS = {
         "The signal's bandwidth W, such as 5MHz. With it, times may be given in seconds, and "
         "rates are also shown in bit/s. Default: none.",
     ),
+    "carrier_hz": Parameter(
+        "Hz",
+        "carrier",
+        "Let the pin make a carrier of this frequency, such as 13.56MHz, with a clock four times "
+        "as "
+        "fast. The band is then the carrier +/- W, and holds two streams. Default: no carrier.",
+    ),
     "jitter": Parameter(
         "time", "hardware", "RMS of the random error in each edge's time. Default: 0."
     ),
     "rise_time": Parameter(
-        "time", "hardware", "How long the output takes to swing from -1 to +1. Default: 0.01."
+        "time",
+        "hardware",
+        "How long the output takes to swing from -1 to +1. Default: 0.01, or on a carrier 0.5% of "
+        "its cycle.",
     ),
     "fall_time": Parameter(
-        "time", "hardware", "How long the output takes to swing from +1 to -1. Default: 0.01."
+        "time",
+        "hardware",
+        "How long the output takes to swing from +1 to -1. Default: as for --rise-time.",
     ),
     "edge_delay": Parameter(
         "time",
@@ -191,6 +211,13 @@ PARAMETERS = {
         "filter",
         "The spectral mask: the two neighbouring channels together must get this many dB less "
         "power than your own. txsim chooses an LC filter that meets it, or checks yours. "
+        "Default: none.",
+    ),
+    "mask": Parameter(
+        "file",
+        "filter",
+        "A mask as a table: rows of an offset in hertz from the band's centre, and a level in dB "
+        "against the band's mean density. txsim chooses a filter for it, or checks yours. "
         "Default: none.",
     ),
     "network": Parameter(
@@ -283,6 +310,8 @@ def read_parameters(mapping: Mapping[str, Any]) -> dict[str, Any]:
         bandwidth_hz = parse_quantity("bandwidth_hz", entries["bandwidth_hz"], "Hz")[0]
         check_number("bandwidth_hz", bandwidth_hz, *_BANDWIDTHS_HZ)
         intervals_per_second = 2 * bandwidth_hz
+    if "carrier_hz" in entries:
+        intervals_per_second = _settle_carrier(entries)
     values = {name: _read(name, value, intervals_per_second) for name, value in entries.items()}
 
     if len(clocks := [name for name in CLOCK_KEYS if values.get(name, False) is not False]) > 1:
@@ -300,10 +329,58 @@ def read_parameters(mapping: Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
+def ticks_on_carrier(carrier_hz: float, bandwidth_hz: float) -> int:
+    """The carrier over W, once W is narrowed until that is a whole number."""
+    check_number("carrier_hz", carrier_hz, 0.0, math.inf)
+    if not _CARRIERS_HZ[0] <= carrier_hz <= _CARRIERS_HZ[1]:
+        raise InputError(
+            f"carrier_hz is {carrier_hz:g}, and a pin's carrier must lie between 20 kHz and 200 MHz"
+        )
+    ratio, (fewest, most) = carrier_hz / bandwidth_hz, _CARRIER_TICKS
+    if fewest * (1 - SAME_FREQUENCY) <= ratio <= most * (1 + SAME_FREQUENCY):
+        return math.ceil(ratio * (1 - SAME_FREQUENCY))
+    why = "leaves too few ticks an interval" if ratio < fewest else "is too narrow for any coil"
+    raise InputError(
+        f"a band of twice {bandwidth_hz:g} Hz is {2 / ratio:.3%} of the carrier, which {why}: it "
+        f"must be from 0.5% to 25%, so give bandwidth_hz from {carrier_hz / most:g} to "
+        f"{carrier_hz / fewest:g}"
+    )
+
+
+def _settle_carrier(entries: dict[str, Any]) -> float:
+    """The carrier sets the clock. Returns the intervals in a second."""
+    carrier_hz = parse_quantity("carrier_hz", entries["carrier_hz"], "Hz")[0]
+    clocks = {name: _read(name, entries.pop(name), None) for name in CLOCK_KEYS if name in entries}
+    if clocks.get("ideal_dac") or clocks.get("oversampling", 0) is None:
+        raise InputError("a carrier is made of the clock's ticks: leave out ideal_dac")
+    if "bandwidth_hz" in entries:
+        bandwidth_hz = parse_quantity("bandwidth_hz", entries["bandwidth_hz"], "Hz")[0]
+    else:
+        check_number("oversampling", clocks.get("oversampling", 1), 1, math.inf)
+        bandwidth_hz = max(carrier_hz, 1.0) / clocks.get("oversampling", _USUAL_TICKS)
+    ticks = ticks_on_carrier(carrier_hz, bandwidth_hz)
+    if clocks.get("oversampling", ticks) != ticks:
+        raise InputError(
+            f"on this carrier and band each stream has {ticks} ticks an interval: leave out "
+            f"oversampling"
+        )
+    if abs(clocks.get("clock_hz", 4 * carrier_hz) / (4 * carrier_hz) - 1) > SAME_FREQUENCY:
+        raise InputError(
+            f"the pin's clock is four times the carrier, {4 * carrier_hz:g} Hz: leave out clock_hz"
+        )
+    entries["bandwidth_hz"] = bandwidth_hz
+    return 2 * carrier_hz / ticks
+
+
 def overlay(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """`base` with `changes` on top. A new way to set the clock or the filter replaces the old."""
     replaced = [*CLOCK_KEYS] if any(name in changes for name in CLOCK_KEYS) else []
     replaced += LADDER_KEYS if "network" in changes else ["network"] * ("filter_order" in changes)
+    if "carrier_hz" in changes or ("bandwidth_hz" in changes and base.get("carrier_hz")):
+        replaced += CLOCK_KEYS
+    if "carrier_hz" in changes and not base.get("carrier_hz"):
+        replaced += [name for name, usual in _USUAL_AT_BASEBAND.items() if base.get(name) == usual]
+    replaced += ["dac_given"] * ("dac" in changes)
     return {**{k: v for k, v in base.items() if k not in replaced}, **changes}
 
 

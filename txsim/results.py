@@ -61,15 +61,20 @@ class RatePoint:
         efficiency, efficiency_stderr: in-band power in the load over power from the supply.
         energy_per_bit_joules, energy_per_bit_joules_stderr: the supply's energy for each bit. It
             follows from `mi_lower`, so it is an upper bound.
-        bits_per_second, bits_per_second_stderr: `mi_lower`·2W, if a bandwidth W was given. A lower
-            bound under zero shows nothing, and gives None.
+        bits_per_second, bits_per_second_stderr: `mi_lower`·2W, if a bandwidth W was given, and
+            twice that on a carrier. A lower bound under zero shows nothing, and gives None.
         delivered_bits_per_sample: what a file of 1 MB gets with this design, if it is sent for this
             SNR, with all framing and repair counted. It is worked out from the sender's model, and
             not measured. None where no modem applies, or no rate decodes.
-        delivered_bits_per_second: that times 2W, if a bandwidth W was given.
+        delivered_bits_per_second: that in bits per second, in the same way.
         fault: why these rates cannot be true, or None. A point with a fault is no result.
         aclr_db, aclr_db_stderr: the adjacent-channel leakage ratio: the load's power below W over
             that from 1.2 W to 3.2 W.
+        mask_margin_db, mask_margin_db_stderr: by how much the load's spectrum stays under the
+            config's `mask`, where it comes closest. Under 0 it misses the mask.
+        harmonic_dbc, harmonic_dbc_stderr: on a carrier, the load's power within W of the strongest
+            harmonic up to the fifth, over that in the band.
+        dac: the name of the DAC, which a link on a carrier may have chosen.
         filter: the output network in a few words, if there is one.
         ladder: its coils and capacitors, if it is a ladder, as `Ladder.from_mapping` reads them.
         supply_watts, supply_watts_stderr: all that the supply delivers. The next five powers add
@@ -129,9 +134,14 @@ class RatePoint:
     peak_cancel_frequency: float | None = None
     delivered_bits_per_sample: float | None = None
     delivered_bits_per_second: float | None = None
+    dac: str | None = None
+    mask_margin_db: float | None = None
+    mask_margin_db_stderr: float | None = None
+    harmonic_dbc: float | None = None
+    harmonic_dbc_stderr: float | None = None
 
     def at_bandwidth(self, bandwidth_hz: float | None) -> "RatePoint":
-        """A copy with its bits per second for the bandwidth W in hertz. None changes nothing."""
+        """A copy with its bits per second for a band so many hertz wide. None changes nothing."""
         if bandwidth_hz is None:
             return self
         is_rate = self.mi_lower >= 0
@@ -197,6 +207,7 @@ class LinkResult:
         own_parts = settings.pop("own_parts", {})
         shared = {k: v for k, v in settings.items() if not isinstance(v, list | dict)}
         shared["path"] = self.config.path and self.config.path.name
+        shared["mask"] = self.config.mask and self.config.mask.name
         shared["bandwidth_hz"] = self.config.stated_bandwidth_hz
         # What a part of the user's own has replaced did not apply.
         for role in own_parts:
@@ -236,7 +247,7 @@ class LinkResult:
                 config=config,
                 gamma=document["gamma"],
                 gamma_stderr=document["gamma_stderr"],
-                points=tuple(point.at_bandwidth(config.stated_bandwidth_hz) for point in points),
+                points=tuple(point.at_bandwidth(config.stated_width_hz) for point in points),
                 versions=document["versions"],
             )
         except (KeyError, TypeError, AttributeError) as error:

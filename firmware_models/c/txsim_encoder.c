@@ -17,6 +17,7 @@
 #define STEPS (UINT32_C(1) << TXSIM_STEP_BITS) /* in an interval */
 #define PLACES COUNT(txsim_places)
 #define MESSAGE_COLUMNS 8u                     /* seven of fields, and their CRC */
+#define CARRIER_TICKS (TXSIM_ON_CARRIER ? 0x33u : 0u) /* those that it inverts, in a byte */
 #define CORRECTION_SIZE \
     ((uint32_t)(TXSIM_CORRECTION_TICKS < 0 ? -TXSIM_CORRECTION_TICKS : TXSIM_CORRECTION_TICKS))
 
@@ -271,6 +272,9 @@ static uint32_t last_run_ticks(const txsim_encoder *e)
     return (steps * TXSIM_INTERVAL_TICKS + e->tick_fraction - STEPS / 2) >> TXSIM_STEP_BITS;
 }
 
+#if TXSIM_ON_CARRIER
+static /* they are the stream's, and not the pin's */
+#endif
 size_t txsim_fill_gaps(txsim_encoder *e, txsim_gap *gaps, size_t capacity)
 {
     txsim_gap *out = gaps;
@@ -319,7 +323,9 @@ size_t txsim_fill_gaps(txsim_encoder *e, txsim_gap *gaps, size_t capacity)
     return (size_t)(out - gaps);
 }
 
+#if !TXSIM_ON_CARRIER
 txsim_gap txsim_held_ticks(const txsim_encoder *e) { return (txsim_gap)e->held_ticks; }
+#endif
 
 /* ---- Gaps, packed into ticks ---- */
 
@@ -382,6 +388,10 @@ size_t txsim_fill_ticks(txsim_encoder *e, uint8_t *bytes, size_t capacity)
     do
         out = pack_queue(e, out, bytes + capacity);
     while (out != bytes + capacity && (e->queue_next != e->queue_end || refill_queue(e)));
+#if TXSIM_ON_CARRIER
+    for (uint8_t *byte = bytes; byte != out; byte++)
+        *byte ^= CARRIER_TICKS;
+#endif
     return (size_t)(out - bytes);
 }
 
@@ -390,7 +400,7 @@ size_t txsim_last_byte(txsim_encoder *e, uint8_t *byte)
     const bool drained = e->part == NOTHING && e->held_ticks == 0 && e->queue_next == e->queue_end;
     if (!drained || e->ahead_ticks == 0 || e->ahead_ticks >= 8)
         return 0;
-    *byte = e->byte;
+    *byte = (uint8_t)(e->byte ^ CARRIER_TICKS);
     e->byte = e->level_byte;
     e->ahead_ticks = 0;
     return 1;

@@ -7,6 +7,9 @@
  *
  * Each high pulse is made TXSIM_CORRECTION_TICKS longer, and each low pulse as much shorter, to make
  * up for a switch that is slower one way than the other. `txsim firmware` sets that number.
+ *
+ * If TXSIM_ON_CARRIER is 1, the ticks hold a carrier at a quarter of their rate. There are then no
+ * gaps, since the pin toggles far too often for a timer.
  */
 #ifndef TXSIM_ENCODER_H
 #define TXSIM_ENCODER_H
@@ -85,12 +88,14 @@ txsim_status txsim_begin_idle(txsim_encoder *encoder, uint32_t repeats);
 /* Whether it is too early to begin something. It is false once a buffer has come back short. */
 bool txsim_busy(const txsim_encoder *encoder);
 
+#if !TXSIM_ON_CARRIER
 /* Writes up to `capacity` gaps, and returns how many. The pin toggles after each.
  * The last run of a frame has no edge to end it, so it becomes part of the next gap. */
 size_t txsim_fill_gaps(txsim_encoder *encoder, txsim_gap *gaps, size_t capacity);
 
 /* For the end of a transmission of gaps: how long the pin must keep its level after the last. */
 txsim_gap txsim_held_ticks(const txsim_encoder *encoder);
+#endif
 
 /* Writes up to `capacity` bytes of 8 ticks, the first tick highest and 1 for +1, and returns how
  * many. Ticks that do not fill a byte wait for what is begun next. If the buffer comes back short,

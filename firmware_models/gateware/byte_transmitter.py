@@ -90,7 +90,7 @@ class ByteTransmitter(wiring.Component):  # type: ignore[misc]
 
     def elaborate(self, platform: object) -> Module:
         m, core = Module(), ByteCore(self._sender)
-        serialise_core(m, core, self)
+        serialise_core(m, core, self, self._sender.design.on_carrier)
         m.d.comb += [
             core.bytes.payload.byte.eq(self.data),
             core.bytes.valid.eq(self.valid),
@@ -111,7 +111,7 @@ class UartTransmitter(wiring.Component):  # type: ignore[misc]
 
     def elaborate(self, platform: object) -> Module:
         m, core = Module(), ByteCore(self._uart.sender)
-        serialise_core(m, core, self)
+        serialise_core(m, core, self, self._uart.sender.design.on_carrier)
         m.submodules.uart = uart = DomainRenamer("word")(UartReceiver(self._uart))
         wiring.connect(m, uart.bytes, core.bytes)
         m.d.comb += [

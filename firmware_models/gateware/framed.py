@@ -60,5 +60,5 @@ class FramedTransmitter(wiring.Component):  # type: ignore[misc]
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        serialise_core(m, FramedCore(self._framed), self)
+        serialise_core(m, FramedCore(self._framed), self, self._framed.on_carrier)
         return m

@@ -8,7 +8,8 @@ from scipy import signal
 
 from txsim import InputError
 from txsim.network import Branch, Ladder, LadderDesign, OutputCircuit
-from txsim.network.mask import BAND, NEIGHBOURS, LadderSearch, line_shares
+from txsim.network.mask import BAND, NEIGHBOURS, Demands, line_shares
+from txsim.network.search import LadderSearch
 
 FREQUENCIES = np.linspace(0, 3, 301)
 
@@ -120,7 +121,7 @@ def test_the_search_finds_what_trying_every_ladder_finds(mask_db):
             if (gains * powers) @ inside >= 10 ** (mask_db / 10) * ((gains * powers) @ beside):
                 loss = -np.log2(gains[:51]).mean() / 2
                 losses[order] = min(losses.get(order, np.inf), loss)
-    choice = LadderSearch(mask_db, 1 / 50, "butterworth").simplest(powers, period, 0.0)
+    choice = LadderSearch(Demands(mask_db), 1 / 50, "butterworth").simplest(powers, period, 0.0)
     order, least = choice.design.filter_order, min(losses.values())
     assert choice.loss_bits == pytest.approx(losses[order], abs=0.015)
     assert losses[order] < least + 0.09 and losses[order - 1] > least + 0.07

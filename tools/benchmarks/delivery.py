@@ -55,6 +55,10 @@ def draw(kind: str, rng: np.random.Generator) -> dict:
         settings["aclr_db"] = 45 if rng.random() < 0.5 else None
     elif kind == "path":
         settings["path"] = PATHS[rng.choice(list(PATHS))]
+    elif kind == "carrier":
+        ticks = int(rng.choice([8, 13, 20, 40, 67, 100, 200]))
+        settings = {"snr_db": rng.uniform(28, 35), "carrier_hz": 13.56e6, "aclr_db": 45}
+        settings |= {"bandwidth_hz": 13.56e6 / ticks, "coil_q": rng.uniform(150, 300)}
     elif kind == "faulty switch":
         faults = {"jitter": 0.01, "dead_time": 0.04, "edge_delay": 0.03, "rise_time": 0.15}
         settings |= {name: rng.uniform(0, most) for name, most in faults.items()}
@@ -64,7 +68,7 @@ def draw(kind: str, rng: np.random.Generator) -> dict:
 
 KINDS = (
     *("flat", "designed filter", "measured filter", "look-ahead", "path", "faulty switch"),
-    *("weak, flat", "weak, mask"),
+    *("weak, flat", "weak, mask", "carrier"),
 )
 
 
@@ -94,10 +98,10 @@ def send(settings: dict, size: int, seed: int) -> Outcome:
     return Outcome(whole, net / simple, net / point.delivered_bits_per_sample, failed)
 
 
-def table(files: int, size: int, seed: int) -> tuple[list[str], list[list[str]]]:
+def table(files: int, size: int, seed: int, kinds: list[str]) -> tuple[list[str], list[list[str]]]:
     outcomes = defaultdict(list)
     for number in range(seed, seed + files):
-        kind = KINDS[number % len(KINDS)]
+        kind = kinds[number % len(kinds)]
         settings = draw(kind, np.random.default_rng(number))
         outcomes[kind].append(outcome := send(settings, size, number))
         if not outcome.whole:
@@ -116,10 +120,11 @@ def table(files: int, size: int, seed: int) -> tuple[list[str], list[list[str]]]
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--files", type=int, default=104)
+    parser.add_argument("--files", type=int, default=108)
     parser.add_argument("--bytes", type=int, default=10**6)
+    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS, metavar="KIND")
     parser.add_argument("--seed", type=int, default=0, help="the number of the first design")
 
 
 def run(options: argparse.Namespace) -> None:
-    print(format_table(*table(options.files, options.bytes, options.seed), left=1))
+    print(format_table(*table(options.files, options.bytes, options.seed, options.kinds), left=1))

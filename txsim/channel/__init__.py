@@ -4,8 +4,9 @@
 the channel of a simulated link. `RadioChannel` imitates a pair of radios on a stream of IQ samples.
 """
 
+from txsim.channel.band import Band
 from txsim.channel.ideal_filter import lowpass
 from txsim.channel.noise import AwgnChannel, Received, awgn
 from txsim.channel.radio import RadioChannel, RadioImpairments
 
-__all__ = ["AwgnChannel", "RadioChannel", "RadioImpairments", "Received", "awgn", "lowpass"]
+__all__ = ["AwgnChannel", "Band", "RadioChannel", "RadioImpairments", "Received", "awgn", "lowpass"]

@@ -76,7 +76,7 @@ def _idle_parameters(config: "LinkConfig") -> dict[str, str]:
     from txsim.receiver.bracket import why_no_bracket
 
     front_end = config.front_end
-    quick = config.estimator == "quick" or config.scheme in BASELINES
+    quick = bool(config.carrier_hz) or config.estimator == "quick" or config.scheme in BASELINES
     no_bracket = quick or why_no_bracket(config.make_encoder()) is not None
     designed, no_ladder = (
         front_end.filter_order or config.chooses_filter,
@@ -98,7 +98,10 @@ def _idle_parameters(config: "LinkConfig") -> dict[str, str]:
         ),
         "linear_input": (config.scheme != "linear", "but for scheme linear"),
         **{
-            setting: (setting not in front_end.dac_kind.settings, f"without dac {name}")
+            setting: (
+                setting not in front_end.dac_kind.settings and not config.chooses_dac,
+                f"without dac {name}",
+            )
             for name, kind in DACS.items()
             for setting in kind.settings
         },

@@ -15,7 +15,8 @@ from firmware_models.framing import FramedDesign
 from firmware_models.uart import BYTE_BITS, UartDesign
 from txsim.bitstream import Figures
 from txsim.modem.sequential_rates import SequentialRate
-from txsim.transmitter.firmware import FirmwarePlan
+from txsim.report.units import with_prefix
+from txsim.transmitter.firmware import CarrierCost, FirmwarePlan
 
 _USUAL_BREAK_MS = 300  # as long as a serial port's own break, which POSIX puts at 250 to 500 ms
 
@@ -34,6 +35,7 @@ def plan_figures(plan: FirmwarePlan, paths: list[Path], figures: Figures | None)
         "framed": plan.framed and _frame_figures(plan.framed, plan.tick_rate_hz),
         "bytes": plan.rate and _byte_figures(plan, plan.rate),
         "board": placed,
+        "carrier": plan.carrier and plan.carrier._asdict(),
         "warnings": plan.warnings,
     }
 
@@ -46,6 +48,8 @@ def plan_text(
     if ticks := plan.correction_ticks:
         change = "longer" if ticks > 0 else "shorter"
         lines += [f"Edge correction makes each high pulse {abs(ticks)} tick(s) {change}."]
+    if plan.carrier:
+        lines += [_carrier_text(plan.carrier)]
     if plan.core:
         lines += ["Check them there with:"]
         lines += ["  iverilog -o testbench testbench.v txsim_transmitter.v && vvp testbench"]
@@ -58,6 +62,18 @@ def plan_text(
         if plan.uart and plan.board_has_uart:
             lines += _sending_lines(plan.board, plan.uart)
     return "\n".join(lines)
+
+
+def _carrier_text(cost: CarrierCost) -> str:
+    text = (
+        f"The pin makes a carrier of {with_prefix(cost.carrier_hz, 'Hz', 7)}, with one stream on "
+        f"both sidebands. That takes a band of {with_prefix(cost.occupied_hz, 'Hz', 5)}, in which "
+        f"two streams would carry twice the samples. The ACLR at the pin is only "
+        f"{cost.aclr_at_pin_db:g} dB"
+    )
+    if cost.filter:
+        text += f", and {cost.aclr_db:g} dB behind its filter ({cost.filter})"
+    return f"{text}. Keep it on a dummy load."
 
 
 def _byte_figures(plan: FirmwarePlan, rate: SequentialRate) -> dict[str, Any]:

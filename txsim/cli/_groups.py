@@ -10,7 +10,8 @@ def everyday(flags: str) -> OptionGroup:
 
 SCHEME = OptionGroup(
     "The scheme",
-    "--scheme --block-length --guard-time --table --linear-input --bandwidth-hz --config --seed",
+    "--scheme --block-length --guard-time --table --linear-input --bandwidth-hz --carrier-hz "
+    "--config --seed",
 )
 DAC = OptionGroup(
     "The DAC and its clock",
@@ -26,9 +27,11 @@ AMPLIFIER = OptionGroup(
 )
 FILTER = OptionGroup(
     "The output filter",
-    "--aclr-db --filter-type --filter-order --filter-cutoff --filter-ripple-db --filter-stop-db "
+    "--aclr-db --mask --filter-type --filter-order --filter-cutoff --filter-ripple-db "
+    "--filter-stop-db "
     "--coil-q --network --netlist",
-    "There is no filter between the amplifier and the load, unless --aclr-db chooses one, "
+    "There is no filter between the amplifier and the load, unless --aclr-db or --mask chooses "
+    "one, "
     "--filter-order designs one, or --network gives yours.",
 )
 PATH = OptionGroup(

@@ -29,7 +29,7 @@ SIGNAL_WORDING = {
 }
 
 signal_options = option_group(
-    link_options("scheme", "hardware", "filter", "path", "energy"),
+    link_options("scheme", "carrier", "hardware", "filter", "path", "energy"),
     click.option(
         "--frames",
         type=int,

@@ -57,9 +57,15 @@ class Signal:
         self._options = options
         self._entries = entries = sender_parameters(options, scheme_of_rate(options))
         self._ticks = self._given_ticks()
+        if entries.get("carrier_hz") is not None:  # which may narrow the bandwidth
+            self.config = self._config()
+            self.stated_bandwidth_hz: float | None = self.config.energy.bandwidth_hz
+            if samples:
+                self._settle_sample_rate(self.stated_bandwidth_hz)
+            return
         if entries.get("bandwidth_hz") is None and not (options["sample_rate"] or sound):
             entries["bandwidth_hz"] = usual_bandwidth_hz(options, entries)
-        self.stated_bandwidth_hz: float | None = None
+        self.stated_bandwidth_hz = None
         if (given := entries.get("bandwidth_hz")) is not None:
             self.stated_bandwidth_hz = parse_quantity("bandwidth_hz", given, "Hz")[0]
             if samples:
@@ -73,16 +79,19 @@ class Signal:
     ) -> list["Transmitter"]:
         """One for each SNR of added noise."""
         from txsim.link import resolve_design
-        from txsim.report.output_stage import ladder_text
+        from txsim.report.output_stage import build_cautions, ladder_text
         from txsim.streaming import Transmitter
 
         options, config = self._options, self.config
         self._refuse_misfits()
         data = None if options["payload"] is None else read_payload(options["payload"])
         filter_counts = bool(target.filter or options.get("netlist") or data is not None)
+        # A mask may also choose the DAC, or its tuning.
+        filter_counts |= config.chooses_dac or not config.front_end.dac_kind.keeps_edges
         asked = config
         if not filter_counts:
-            asked = replace(config, aclr_db=None, front_end=config.front_end.with_filter(None))
+            bare = config.front_end.with_filter(None)
+            asked = replace(config, aclr_db=None, mask=None, front_end=bare)
         last = resolve_design(asked, self.design_snr_db(snrs_db[-1]), threads=options["threads"])
         form = {name: options[name] for name in ("waveform", "samples_per_interval", "baseband")}
         made = []
@@ -102,8 +111,12 @@ class Signal:
             made.append(Transmitter(content, modulator, options["threads"]))
         circuit = last.plan.circuit
         advise_on([config], options, unused=self._unused(target, filter_counts, bool(circuit)))
+        if config.chooses_dac:
+            note(f"The best DAC for this mask is {last.plan.dac}.")
         if config.chooses_filter and circuit:
             note(ladder_text(circuit))
+        for caution in build_cautions(circuit, config):
+            note(f"txsim: warning: {caution}")
         return made
 
     def _given_ticks(self) -> "GivenTicks | None":
@@ -114,6 +127,8 @@ class Signal:
 
         refuse_if_given(self._options, _OF_FRAMES, "makes frames, and --from has its own")
         packed, entries = read_ticks(path), self._entries
+        if entries.get("carrier_hz") is not None:
+            return GivenTicks(packed, 2 * self._config().band.ticks)
         shown = preamble_oversampling(packed)
         if shown and not any(entries.get(name) for name in CLOCK_KEYS):
             entries["oversampling"] = shown
@@ -147,7 +162,8 @@ class Signal:
         from txsim.transports.protocol import DEFAULT_SAMPLE_RATE_HZ
 
         options, entries = self._options, dict(self._entries)
-        if options["waveform"] == "image" and entries.get("bandwidth_hz") is None:
+        is_stated = any(entries.get(name) is not None for name in ("bandwidth_hz", "carrier_hz"))
+        if options["waveform"] == "image" and not is_stated:
             given = options["sample_rate"] or DEFAULT_SAMPLE_RATE_HZ
             rate_hz = parse_quantity("sample_rate", given, "Hz")[0]
             check_number("sample_rate", rate_hz, *_SAMPLE_RATES_HZ)
@@ -160,11 +176,14 @@ class Signal:
         if config.firmware_bits and not self._ticks:
             raise InputError("firmware_bits applies to `txsim run` only: leave it out")
         follows_snr = config.front_end.dac_kind.is_tuned or config.scheme == "sigma-delta"
+        follows_snr |= config.chooses_dac
         if options["payload"] is None:
             refuse_if_given(options, ("rate", "repair"), "goes with --payload")
             if not follows_snr:
                 refuse_if_given(
-                    options, ("design_snr_db",), "goes with --payload or --dac lookahead"
+                    options,
+                    ("design_snr_db",),
+                    "goes with --payload or --dac lookahead or sigma-delta",
                 )
             return
         framing = ("frames", "blocks_per_frame", "block_length")
@@ -216,7 +235,7 @@ class Signal:
         options = self._options
         unused: dict[str, str] = {}
         plans_a_file = options["payload"] is not None
-        tuned = self.config.front_end.dac_kind.is_tuned
+        tuned = self.config.front_end.dac_kind.is_tuned or self.config.chooses_dac
         if not ((target.amplifier and options["waveform"] == "image") or plans_a_file or tuned):
             unused |= dict.fromkeys((*_AMPLIFIER, *_SUPPLY), "where only the DAC's ticks are sent")
         if not (options.get("netlist") or has_filter):

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -42,7 +43,7 @@ _NO_AMARANTH = "Amaranth is not installed: run pip install '.[gateware]' in txsi
     groups=[
         _groups.everyday(
             "--config --design-snr-db --scheme --board --tick-rate-hz --bandwidth-hz "
-            "--oversampling --edge-correction --out"
+            "--carrier-hz --oversampling --edge-correction --out"
         ),
         OptionGroup("Sending your bytes", "--rate --baud --source"),
         OptionGroup(
@@ -116,7 +117,7 @@ _NO_AMARANTH = "Amaranth is not installed: run pip install '.[gateware]' in txsi
     help="The signal's bandwidth W, such as 500kHz. It sets the ticks a second, and lets times be "
     "given in seconds. Default: what --tick-rate-hz gives.",
 )
-@link_options("hardware", "filter", "path", "energy")
+@link_options("carrier", "hardware", "filter", "path", "energy")
 @click.option(
     "--lanes",
     type=int,
@@ -239,6 +240,7 @@ def command(out: Path, no_clobber: bool, as_json: bool, **options: Any) -> None:
 def _plan(options: dict[str, Any]) -> "FirmwarePlan":
     from txsim.config import LinkConfig
     from txsim.link import resolve_design
+    from txsim.network.search import NoLadderError
     from txsim.transmitter.firmware import TICK_RATES_HZ, FirmwareWishes, plan_firmware
 
     def given(names: tuple[str, ...]) -> dict[str, Any]:
@@ -257,7 +259,9 @@ def _plan(options: dict[str, Any]) -> "FirmwarePlan":
         check_number("tick_rate_hz", rate_hz, *TICK_RATES_HZ)
         tick_rate_hz = round(rate_hz)
     in_hertz = entries.get("path") or entries.get("network") or options["board_name"]
-    if entries.get("bandwidth_hz") is None and (tick_rate_hz or in_hertz):
+    if entries.get("carrier_hz") is not None:
+        entries["dac_given"] = True  # the firmware rounds, whichever DAC a run chose
+    elif entries.get("bandwidth_hz") is None and (tick_rate_hz or in_hertz):
         clock = {name: entries[name] for name in ("oversampling",) if name in entries}
         ticks = LinkConfig.from_mapping(clock).front_end.oversampling or 1
         entries["bandwidth_hz"] = max((tick_rate_hz or DEFAULT_TICK_RATE_HZ) / (2 * ticks), 1.0)
@@ -269,7 +273,17 @@ def _plan(options: dict[str, Any]) -> "FirmwarePlan":
         framing=given(_FRAMING),
         **given(("rate", "baud", "source", "edges", "board_name")),
     )
-    plan = plan_firmware(resolve_design(config, options["design_snr_db"]), wishes)
+    try:
+        design = resolve_design(config, options["design_snr_db"])
+    except NoLadderError as error:
+        if not config.carrier_hz:
+            raise
+        note(f"txsim: warning: the firmware rounds its edges, and so MISSES the mask: {error}")
+        bare = replace(
+            config, aclr_db=None, mask=None, front_end=config.front_end.with_filter(None)
+        )
+        design = resolve_design(bare, options["design_snr_db"])
+    plan = plan_firmware(design, wishes)
     advise_on([config], options)
     return plan
 

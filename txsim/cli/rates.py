@@ -232,6 +232,8 @@ def _on_design(
     """The rate with the steps that suit the design, and the design's hardware."""
     if link is None:
         return rate, {}
+    if link.config.carrier_hz:
+        raise InputError("codewords alone have no carrier: measure with `txsim loopback --payload`")
     design = link.design(snr_db)
     rate = design.rate_named(rate.name)
     return rate, {"front_end": design.front_end_for(rate), "path": design.plan.path}

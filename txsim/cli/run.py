@@ -45,17 +45,23 @@ _LONG_SECONDS = 1200  # a run that may take longer begins with a warning, and wa
             "Design a filter for a 45 dB mask, and compare with a linear amplifier",
             "txsim run --scheme cyclic,linear --aclr-db 45 --snr-db 30 --out mask",
         ),
+        Example(
+            "Choose a DAC and a band-pass filter for a pin that makes its own carrier",
+            "txsim run --carrier-hz 7.1MHz --bandwidth-hz 142kHz --aclr-db 45 --coil-q 200 "
+            "--snr-db 30",
+        ),
     ],
     groups=[
         _groups.everyday(
-            "--scheme --snr-db --estimator --bandwidth-hz --oversampling --aclr-db --config --out"
+            "--scheme --snr-db --estimator --bandwidth-hz --carrier-hz --oversampling --aclr-db "
+            "--config --out"
         ),
         OptionGroup("Accuracy and run time", "--blocks --target-stderr --effort"),
         _groups.SCHEME,
         *_groups.HARDWARE,
         OptionGroup(_groups.GENERAL.title, f"--no-figure {_groups.GENERAL.flags}"),
     ],
-    manual=["command-line", "estimators", "hardware", "output"],
+    manual=["command-line", "estimators", "hardware", "output", "carrier"],
     reworded={
         "--scheme": "The rule that turns data into the times of edges, or several with commas "
         "between. cyclic and optimal carry the most; memory and sequential come "
@@ -70,7 +76,7 @@ _LONG_SECONDS = 1200  # a run that may take longer begins with a warning, and wa
         "worked out for 5 MHz.",
     },
 )
-@link_options("scheme", "run", "hardware", "filter", "path", "energy")
+@link_options("scheme", "carrier", "run", "hardware", "filter", "path", "energy")
 @click.option(
     "--out",
     type=PATH,
@@ -117,8 +123,11 @@ def command(
     if netlist:
         if switching is None:
             raise InputError("--netlist draws a switching bridge: leave it out for scheme linear")
-        check_netlist(switching.config.front_end, "drive.pwl")
-        if lacking := left_out(switching.config.front_end):
+        hardware = switching.config.front_end.in_circuit(
+            switching.config.energy, switching.config.band
+        )
+        check_netlist(hardware, "drive.pwl")
+        if lacking := left_out(hardware):
             note(f"txsim: warning: {lacking}")
         check_distinct(netlist, options["config"], *paths)
     claim_outputs([*paths, netlist], no_clobber)
@@ -170,7 +179,7 @@ def _report(results: list["LinkResult"], planned: int, paths: list[Path], as_jso
     from txsim._base.files import write_json
     from txsim.report.comparison import comparison_text
     from txsim.report.files import results_mapping
-    from txsim.report.output_stage import misses_mask
+    from txsim.report.output_stage import build_cautions, circuit_of, misses_mask
     from txsim.report.tables import distinguishing_labels, link_table
 
     document = results_mapping(results, planned)
@@ -183,6 +192,9 @@ def _report(results: list["LinkResult"], planned: int, paths: list[Path], as_jso
     ):
         if missed:
             note(f"txsim: warning: {config.scheme} misses the mask at {len(missed)} point(s)")
+    for result in results:
+        for caution in build_cautions(circuit_of(result.config, result.points[-1]), result.config):
+            note(f"txsim: warning: {result.config.scheme}: {caution}")
     with storing(paths[0]):  # again, in case Ctrl-C or a full disk cut the last write short
         write_json(paths[0], document)
     for path in paths[1:]:

@@ -45,7 +45,9 @@ if TYPE_CHECKING:
         ),
     ],
     groups=[
-        _groups.everyday("--to --from --payload --design-snr-db --frames --snr-db --bandwidth-hz"),
+        _groups.everyday(
+            "--to --from --payload --design-snr-db --frames --snr-db --bandwidth-hz --carrier-hz"
+        ),
         _groups.PAYLOAD,
         _groups.TEST_FRAMES,
         _groups.SAMPLES,
@@ -146,6 +148,7 @@ def command(target: str, stream: str, snr_db: str | None, as_json: bool, **optio
         is_zeromq,
         soapy_arguments,
     )
+    from txsim.transports.spice_events import EventSink, files_beside
 
     noise_db = None if snr_db is None else parse_quantity("snr_db", snr_db, "dB")[0]
     drives = carries_waveform(target, options["sample_format"])
@@ -164,7 +167,9 @@ def command(target: str, stream: str, snr_db: str | None, as_json: bool, **optio
     [transmitter] = signal.transmitters((noise_db,), modelled)
     if is_file(target) and not transmitter.content.frames:
         raise InputError("a file cannot take frames without end: give --frames a count")
-    check_distinct(options["payload"] or options["ticks"], netlist, *files_of(target))
+    has_events = bool(signal.config.carrier_hz) and drives and target.lower().endswith(".pwl")
+    written = [*files_of(target), netlist, *(files_beside(Path(target)) if has_events else ())]
+    check_distinct(options["payload"] or options["ticks"], *written)
     if netlist:
         drive = os.path.relpath(target, netlist.parent)
         check_netlist(transmitter.modulator.front_end, drive)
@@ -175,9 +180,10 @@ def command(target: str, stream: str, snr_db: str | None, as_json: bool, **optio
         raise InputError("switching times go to ZeroMQ only: for a file use `txsim encode`")
 
     _radio.warn_of_unused(target, receiving=False)
-    claim_outputs([*files_of(target), netlist], options["no_clobber"])
+    claim_outputs(written, options["no_clobber"])
     settings = _radio.transport_options(options, soapy_arguments(target) is not None)
-    sink = open_sink(target, replace(settings, bandwidth_hz=signal.stated_bandwidth_hz))
+    settings = replace(settings, bandwidth_hz=signal.stated_bandwidth_hz)
+    sink = open_sink(target, settings)
     said = _warn(sink.warnings)
     try:
         with sink, status_line() as show:
@@ -197,6 +203,11 @@ def command(target: str, stream: str, snr_db: str | None, as_json: bool, **optio
         _report(transmitter, sink, said, as_json, is_standard_stream(Path(target)))
         raise
     _report(transmitter, sink, said, as_json, is_standard_stream(Path(target)))
+    if has_events:
+        events, source = files_beside(Path(target))
+        with EventSink(events, settings) as second:
+            replace(transmitter).send(second)
+        note(f"Wrote the same as {events} and {source}, which ngspice reads far sooner.")
     if netlist:
         command = drive_command(signal.config, drive, signal.design_snr_db(noise_db))
         front_end = transmitter.modulator.front_end
@@ -220,10 +231,14 @@ def _check_that_it_fits(transmitter: "Transmitter", sink: "Sink") -> None:
     from txsim.transports.raw import FileSink
 
     if isinstance(sink, WaveformSink):
-        ticks = transmitter.modulator.front_end.oversampling or 1
-        sink.expect(getattr(transmitter.content, "intervals", 0) * ticks)
+        sink.expect(transmitter.intervals * (_pin_ticks(transmitter) or 1))
     elif isinstance(sink, FileSink):
         sink.expect(transmitter.total_samples or 0)
+
+
+def _pin_ticks(transmitter: "Transmitter") -> int | None:
+    front_end = transmitter.modulator.front_end
+    return front_end.oversampling and front_end.oversampling * front_end.band.streams
 
 
 def _warn(warnings: list[str]) -> int:
@@ -253,7 +268,7 @@ def _report(
         "warnings": sink.warnings,
     }
     if isinstance(sink, WaveformSink):
-        ticks = transmitter.modulator.front_end.oversampling
+        ticks = _pin_ticks(transmitter)
         summary |= {
             "samples_per_interval": ticks or 1,
             "seconds": summary["samples"] / sink.sample_rate_hz,
@@ -277,7 +292,9 @@ def _report(
         text += f", carrying {share} bytes at rate {content.rate.name}"
         if isinstance(content, FittedFrames):
             summary["repair_words"] = content.repair_words
-            summary["net_bits_per_sample"] = 8 * size / content.intervals
+            summary["net_bits_per_sample"] = (
+                8 * size / (transmitter.streams * transmitter.intervals)
+            )
             if content.repair_words and frames == content.frames:
                 text += f" and {content.repair_words} codeword(s) of repair"
         elif summary["repair_frames"]:

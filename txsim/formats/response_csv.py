@@ -14,14 +14,14 @@ from txsim.errors import InputError
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # the rarer first, since a comma may be a decimal one
 _HERTZ = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _CELL = re.compile(
-    r"([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?|nan)) ?(?:([kmg]?)hz|db|°|deg)?"
+    r"([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?|nan)) ?(?:([kmg]?)hz|db[cr]?|°|deg)?"
 )
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([,.' ])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _LTSPICE_PAIR = re.compile(r"\(([^(),]+db),([^(),]+)\)")
 _COMMENT = "!#*%;/ "
 _LINES_TRIED = 200  # to find the delimiter
 _TITLES = {
-    "frequency": r"freq|hz\b|^f\b|stimulus",
+    "frequency": r"freq|hz\b|^f\b|stimulus|offset",
     "phase": r"phas|deg\b|degree|\bang|\barg|°|\brad\b|radian",
     "real": r"\bre\b|\breal",
     "imaginary": r"\bim\b|\bimag",
@@ -30,6 +30,7 @@ _TITLES = {
 }
 _LINEAR = r"\blin|v/v|ratio"
 _LAYOUT = "give columns of hertz, dB and optionally degrees"
+_MASK_LAYOUT = "give rows of an offset in hertz and a level in dB"
 
 
 class Response(NamedTuple):
@@ -45,6 +46,26 @@ class _Line(NamedTuple):
 
 def read_response(name: str, text: str) -> Response:
     """The response in `text`. `name` names the file in errors."""
+    return _response(name, *_table(name, text, _LAYOUT))
+
+
+def read_levels(name: str, text: str) -> tuple[Floats, Floats]:
+    """The offsets in hertz and the levels in dB of a table with those two columns."""
+    body, titles = _table(name, text, _MASK_LAYOUT)
+    cells = (cell for row in body for cell in enumerate(row.cells))
+    columns = sorted({at for at, cell in cells if _number(cell) is not None})
+    if len(columns) != 2:
+        raise InputError(f"{name} has {len(columns)} columns of numbers: {_MASK_LAYOUT}")
+    titles += [""] * (columns[1] + 1 - len(titles))
+    columns.sort(key=lambda at: _kind(titles[at]) != "frequency" and "db" in titles[at])
+    if re.search(r"db(m|w|u|μ)", titles[columns[1]]):
+        raise InputError(f"{name} holds absolute levels: give dB relative to the band's density")
+    offsets_hz = _values(name, body, columns[0], "offset", _unit_hz(titles[columns[0]]))
+    return offsets_hz, _values(name, body, columns[1], "level")
+
+
+def _table(name: str, text: str, layout: str) -> tuple[list[_Line], list[str]]:
+    """Its rows of numbers, and its columns' titles."""
     text = unicodedata.normalize("NFKC", text).lower().replace("\N{MINUS SIGN}", "-")
     # LTspice writes the gain and the phase into one cell.
     lines = _LTSPICE_PAIR.sub(r"\1\t\2", text.replace("\ufeff", "")).split("\n")
@@ -53,11 +74,10 @@ def read_response(name: str, text: str) -> Response:
     rows = _split(lines, delimiter)
     places = [place for place, row in enumerate(rows) if _is_data(row)]
     if not places:
-        raise InputError(f"{name} holds no rows of numbers: {_LAYOUT}")
+        raise InputError(f"{name} holds no rows of numbers: {layout}")
     first = _table_start(rows, places)
     body = [row for row in rows[first : places[-1] + 1] if not _is_remark(row)]
-    titles = _titles(rows[:first], max(len(row.cells) for row in body[:2]))
-    return _response(name, body, titles)
+    return body, _titles(rows[:first], max(len(row.cells) for row in body[:2]))
 
 
 def _split(lines: Sequence[str], delimiter: str) -> list[_Line]:
@@ -133,24 +153,32 @@ def _titles(head: list[_Line], width: int) -> list[str]:
     return [" ".join(row[column] for row in rows).strip() for column in range(width)]
 
 
+def _values(name: str, body: list[_Line], column: int, kind: str, hertz: float = 1.0) -> Floats:
+    decimal_mark = _decimal_mark([cell for row in body for cell in row.cells])
+    numbers = []
+    for row in body:
+        cell = row.cells[column] if column < len(row.cells) else ""
+        if (number := _number(cell, hertz, decimal_mark)) is None:
+            raise InputError(
+                f"{name}, line {row.number}, has {cell[:30]!r} where the {kind} should be: "
+                "mend that line, or remove it"
+            )
+        numbers.append(number)
+    return np.array(numbers)
+
+
+def _unit_hz(title: str) -> float:
+    unit = re.search(r"(?<![a-z])([kmg])hz", title)
+    return _HERTZ[unit[1] if unit else ""]
+
+
 def _response(name: str, body: list[_Line], titles: list[str]) -> Response:
     columns = _columns(name, body[:_LINES_TRIED], titles)
-    decimal_mark = _decimal_mark([cell for row in body for cell in row.cells])
 
     def values(kind: str, hertz: float = 1.0) -> Floats:
-        numbers = []
-        for row in body:
-            cell = row.cells[columns[kind]] if columns[kind] < len(row.cells) else ""
-            if (number := _number(cell, hertz, decimal_mark)) is None:
-                raise InputError(
-                    f"{name}, line {row.number}, has {cell[:30]!r} where the {kind} should be: "
-                    "mend that line, or remove it"
-                )
-            numbers.append(number)
-        return np.array(numbers)
+        return _values(name, body, columns[kind], kind, hertz)
 
-    unit = re.search(r"(?<![a-z])([kmg])hz", titles[columns["frequency"]])
-    frequencies_hz = values("frequency", _HERTZ[unit[1] if unit else ""])
+    frequencies_hz = values("frequency", _unit_hz(titles[columns["frequency"]]))
     _check_one_sweep(name, body, frequencies_hz)
     if "gain" not in columns:
         gains = values("real") + 1j * values("imaginary")

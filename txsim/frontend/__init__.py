@@ -14,6 +14,7 @@ from txsim.frontend.lookahead import LookaheadDac, Tuning
 from txsim.frontend.pa import SwitchingPa
 from txsim.frontend.reconstruction import ReconstructionFilter
 from txsim.frontend.sigma_delta import SigmaDeltaModulator
+from txsim.frontend.sigma_delta_dac import SigmaDeltaDac
 from txsim.frontend.supply import Supply
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "LookaheadDac",
     "OneBitDac",
     "ReconstructionFilter",
+    "SigmaDeltaDac",
     "SigmaDeltaModulator",
     "Supply",
     "SwitchingPa",

@@ -3,14 +3,15 @@
 import copy
 import math
 from dataclasses import asdict, dataclass, field, fields, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
 from txsim._base.arrays import Floats
 from txsim._base.checks import check_choice, check_count, check_number
+from txsim.channel.band import BASEBAND, Band
 from txsim.errors import InputError
-from txsim.frontend import lookahead
+from txsim.frontend import carrier, lookahead
 from txsim.frontend.commutation import with_dead_time
 from txsim.frontend.dac import OneBitDac, rounding_distortion
 from txsim.frontend.dacs import DACS, DacKind
@@ -23,10 +24,13 @@ from txsim.frontend.reconstruction import ReconstructionFilter
 from txsim.frontend.supply import Supply
 from txsim.frontend.tuning import Limits, Trial, TunedDac
 from txsim.network import Ladder, LadderDesign, MeasuredNetwork, OutputCircuit
-from txsim.parameters import LADDER_KEYS
+from txsim.parameters import LADDER_KEYS, PARAMETERS
 from txsim.waveform import Waveform
 
 DEFAULT_MAX_EDGES = 4.0
+TIMES = tuple(
+    name for name, (kind, group, _) in PARAMETERS.items() if (kind, group) == ("time", "hardware")
+)
 FILTER_SETTINGS = (*LADDER_KEYS, "network")
 # Of the whole resistance. A Butterworth ladder has its exact response up to 0.47, so this is safe.
 _CLOSED_FORM_SOURCE_SHARE = 0.4
@@ -51,6 +55,7 @@ class _Fitting(NamedTuple):
     """What a front end has been fitted to, beyond its settings."""
 
     energy: EnergyModel = EnergyModel()
+    band: Band = BASEBAND
     dac: TunedDac | None = None  # None also where tuning found rounding to be as good
     tuned_for: tuple[object, ...] | None = None  # the settings at that time
 
@@ -65,7 +70,8 @@ class FrontEnd:
     Args:
         oversampling: the ticks of the DAC's clock in an interval; None for a DAC with no clock.
         dac: "round" moves each edge to the nearest tick. "lookahead" adds pulses that cancel the
-            error within the band; it must be `tuned`, which `Link` and `Transmitter` do.
+            error within the band. "sigma-delta" sends only what lies in the band, and puts its own
+            error far from it. The last two must be `tuned`, which `Link` and `Transmitter` do.
         max_edges: the most edges for each sample that "lookahead" may make in a block; by default
             4, or no limit for sigma-delta.
         jitter: the RMS of the random error in each edge's time.
@@ -143,18 +149,48 @@ class FrontEnd:
                 f"dac {self.dac!r} needs a clock: give oversampling from {clocks[0]} to "
                 f"{clocks[-1]}, not {self.oversampling or 'ideal_dac'}"
             )
+        if self.edge_correction and not self.dac_kind.keeps_edges:
+            raise InputError(f"dac {self.dac!r} cannot move its edges: leave out edge_correction")
 
     @classmethod
     def ideal(cls) -> "FrontEnd":
         """Hardware with no faults: no clock, no rise or fall time, and no filter."""
         return cls(oversampling=None, rise_time=0.0, fall_time=0.0)
 
-    def in_circuit(self, energy: EnergyModel) -> Self:
+    def in_circuit(self, energy: EnergyModel, band: Band | None = None) -> Self:
         """A copy whose output filter works with the bandwidth, bridge and load of `energy`.
 
-        `Link` calls this. Until then, the values are those of the default `EnergyModel`.
+        `Link` calls this. Until then, the values are those of the default `EnergyModel`. On the
+        carrier of a `band`, each two blocks that it is given are the streams I and Q of one.
         """
-        return self._with(fitting=self._fitted._replace(energy=energy))
+        return self._with(fitting=self._fitted._replace(energy=energy, band=band or self.band))
+
+    @property
+    def band(self) -> Band:
+        """The one that `in_circuit` was given; by default from 0 to W."""
+        return self._fitted.band
+
+    @property
+    def bridge(self) -> "FrontEnd":
+        """On a carrier: the amplifier and its filter, with time in half cycles of that carrier.
+
+        The pin has about one edge in each, so to its switch it is a signal like any other.
+        """
+        ticks, circuit = self.band.ticks, self.circuit
+        times: dict[str, Any] = {name: (x := getattr(self, name)) and x * ticks for name in TIMES}
+        return FrontEnd(
+            oversampling=carrier.PIN_TICKS,
+            supply_ripple=self.supply_ripple,
+            ripple_frequency=self.ripple_frequency / ticks,
+            supply_droop=self.supply_droop,
+            network=cast(Ladder | MeasuredNetwork | None, circuit and circuit.network),
+            fitting=_Fitting(self.bridge_energy(self._fitted.energy)),
+            **times,
+        )
+
+    def bridge_energy(self, energy: EnergyModel) -> EnergyModel:
+        """`energy` for the `bridge`, whose bandwidth is the carrier's frequency."""
+        return replace(energy, bandwidth_hz=energy.bandwidth_hz * self.band.ticks)
 
     def with_filter(self, design: LadderDesign | None) -> Self:
         """A copy with the ladder of `design`, or with no filter for None. Any tuning is kept."""
@@ -166,8 +202,9 @@ class FrontEnd:
         energy, network = self._fitted.energy, self.network
         ends = (energy.bandwidth_hz, energy.load_ohms, energy.on_resistance_ohms)
         if self.filter_order:
-            network = self._design(self.filter_order).ladder(*ends)
-        return OutputCircuit(network, *ends) if network else None
+            carrier_hz = self.band.ticks * energy.bandwidth_hz
+            network = self._design(self.filter_order).ladder(*ends, carrier_hz)
+        return OutputCircuit(network, *ends, self.band.centre) if network else None
 
     @property
     def response(self) -> OutputCircuit | ReconstructionFilter | None:
@@ -177,6 +214,7 @@ class FrontEnd:
             circuit
             and self.filter_order
             and plain
+            and not self.band.has_carrier
             and circuit.source_share < _CLOSED_FORM_SOURCE_SHARE
         ):
             return ReconstructionFilter(self.filter_order, self.filter_cutoff)  # in closed form
@@ -194,7 +232,7 @@ class FrontEnd:
 
     @property
     def needs_tuning(self) -> bool:
-        """Whether it has a look-ahead DAC that cannot run until `tuned` has set it up."""
+        """Whether it has a DAC that cannot run until `tuned` has set it up."""
         return self.dac_kind.is_tuned and self._fitted.tuned_for != self._tuned_settings
 
     @property
@@ -224,7 +262,7 @@ class FrontEnd:
         return rounding + 4 * self.jitter**2
 
     def tuned(self, snr_db: float, blocks: Waveform, *, flat: bool = False, lead: int = 0) -> Self:
-        """A copy whose look-ahead DAC is set up for one SNR. With a rounding DAC, this one itself.
+        """A copy whose DAC is set up for one SNR. With a rounding DAC, this one itself.
 
         Tuning takes some seconds. It tries the gain, the error's weighting and a price for edges,
         through the amplifier's faults, and falls back on rounding if that does as well.
@@ -239,10 +277,13 @@ class FrontEnd:
             return self
         assert self.oversampling is not None
         two_level = bool(np.isin(blocks.levels, (-1, 0, 1)).all())
-        most_edges = self.max_edges or (DEFAULT_MAX_EDGES if two_level else math.inf)
+        # On a carrier the pin switches as often whatever the streams do.
+        on_carrier = self.band.has_carrier
+        is_capped = two_level and not on_carrier
+        most_edges = self.max_edges or (DEFAULT_MAX_EDGES if is_capped else math.inf)
         limits = Limits(
             oversampling=self.oversampling,
-            min_pulse=self._shortest_safe_pulse,
+            min_pulse=0.0 if on_carrier else self._shortest_safe_pulse,
             max_edges=most_edges if most_edges < self.oversampling else None,
             edge_correction=self.edge_correction,
             lead=lead,
@@ -252,10 +293,16 @@ class FrontEnd:
             rounded = None
 
         def hardware(clocked: Waveform) -> Waveform:
-            return self._switch(clocked, np.random.default_rng(0))[0]
+            return clocked if on_carrier else self._switch(clocked, np.random.default_rng(0))[0]
 
+        snr_db += 10 * math.log10(self.band.power_gain)
         best = tune(Trial(blocks, hardware, snr_db, flat), limits, rounded)
         return self._with(fitting=self._fitted._replace(dac=best, tuned_for=self._tuned_settings))
+
+    def gentler(self) -> list[Self]:
+        """Tuned copies whose DAC gives up some rate to leak less, if it has such a choice."""
+        dacs = getattr(self.tuned_dac, "gentler", ())
+        return [self._with(fitting=self._fitted._replace(dac=dac)) for dac in dacs]
 
     def with_lead(self, lead: int) -> Self:
         """A tuned copy whose DAC only rounds the first `lead` intervals of an isolated block."""
@@ -272,7 +319,12 @@ class FrontEnd:
             )
 
     def ticks(self, waveform: Waveform) -> Waveform:
-        """The DAC's output for the ideal `waveform`: ±1 on its clock, before any other fault."""
+        """The DAC's output for the ideal `waveform`: ±1 on its clock, before any other fault.
+
+        On a carrier these are the ticks of the streams, which the pin then interleaves.
+        """
+        if self.band.has_carrier:
+            return (self.tuned_dac or self._round)(carrier.on_own_grids(waveform, self.band))
         if dac := self.tuned_dac:
             return dac(waveform)
         rounded = self._round(waveform)
@@ -285,6 +337,9 @@ class FrontEnd:
         `rng` draws the jitter and the ripple's phase. The output filter is not applied here: pass
         `response` to `lowpass`.
         """
+        if (band := self.band).has_carrier:
+            pin = self.bridge(carrier.pin_of(self.ticks(waveform), band), rng)
+            return pin._replace(waveform=carrier.in_intervals(pin.waveform, band))
         dac = self.tuned_dac
         clocked = dac(waveform) if dac else self._round(waveform)
         output, edges = self._switch(clocked, rng)

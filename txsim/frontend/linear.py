@@ -7,10 +7,10 @@ from typing import ClassVar
 
 import numpy as np
 import scipy.fft
+from scipy.special import eval_genlaguerre
 
 from txsim._base.arrays import Floats
 from txsim.frontend.front_end import FILTER_SETTINGS, FrontEnd, FrontEndOutput
-from txsim.network.mask import NEIGHBOURS
 from txsim.waveform import Waveform
 
 POINTS_PER_INTERVAL = 16
@@ -45,12 +45,47 @@ def is_linear(amplifier: object) -> bool:
     return getattr(amplifier, "linear", False) is True
 
 
-def clipped_spectrum(rms: float) -> tuple[Floats, Floats]:
+def amplitudes(levels: Floats, streams: int) -> Floats:
+    """How far the signal swings at each of `levels`. Each two rows on a carrier share that."""
+    if streams == 1:
+        return np.asarray(np.abs(levels))
+    return np.repeat(np.sqrt(levels[0::2] ** 2 + levels[1::2] ** 2), 2, axis=0)
+
+
+def within_rails(levels: Floats, streams: int) -> Floats:
+    """The nearest levels that do not clip."""
+    if streams == 1:
+        return np.clip(levels, -1.0, 1.0)
+    return levels / np.maximum(amplitudes(levels, streams), 1.0)
+
+
+def clipped(levels: Floats, streams: int) -> Floats:
+    """What the amplifier leaves in the band. A carrier loses only its crests, so it still grows."""
+    if streams == 1:
+        return within_rails(levels, streams)
+    return levels * _carrier_gain(amplitudes(levels, streams))
+
+
+def third_harmonic(levels: Floats) -> Floats:
+    """Its amplitude in a carrier whose crests are clipped, with a row for each two of `levels`."""
+    swings = np.maximum(amplitudes(levels, 2)[::2], 1.0)
+    return np.asarray(4 / (3 * np.pi) * (1 - swings**-2) ** 1.5)
+
+
+def _carrier_gain(swings: Floats) -> Floats:
+    inverse = 1 / np.maximum(swings, 1.0)
+    return np.asarray(2 / np.pi * (np.arcsin(inverse) + inverse * np.sqrt(1 - inverse**2)))
+
+
+def clipped_spectrum(rms: float, streams: int = 1) -> tuple[Floats, Floats]:
     """Lines k/`SPECTRUM_PERIOD` of clipped Gaussian samples: the signal's, and the distortion's.
 
     The clipper's output is a series of Hermite polynomials, each with a spectrum of its own.
     """
     level, spectra = 1 / rms, _product_spectra()
+    if streams == 2:
+        weights = _carrier_weights(rms)
+        return weights[0] * spectra[0], weights[1:] @ spectra[1:]
     hermite = [1.0, level]  # each divided by the root of its order's factorial
     for order in range(1, _HIGHEST_PRODUCT):
         hermite.append((level * hermite[-1] - order**0.5 * hermite[-2]) / (order + 1) ** 0.5)
@@ -59,10 +94,21 @@ def clipped_spectrum(rms: float) -> tuple[Floats, Floats]:
     return (rms * math.erf(level / 2**0.5)) ** 2 * spectra[0], rms**2 * weights @ spectra[1:]
 
 
+def _carrier_weights(rms: float) -> Floats:
+    """The power of each odd product. For a complex signal the polynomials are Laguerre's."""
+    # Only what clipping takes is integrated, over the squared amplitude in units of its mean.
+    beyond = np.linspace(0.0, 7.0, 1400) ** 2
+    squares = 1 / (2 * rms**2) + beyond
+    taken = (_carrier_gain(np.sqrt(2 * squares) * rms) - 1) * squares * np.exp(-squares)
+    orders = np.arange(_HIGHEST_PRODUCT // 2 + 1)
+    terms = np.trapezoid(taken * eval_genlaguerre(orders[:, None], 1, squares), squares)
+    return np.asarray(rms**2 * (terms + (orders == 0)) ** 2 / (orders + 1))
+
+
 @cache
 def _product_spectra() -> Floats:
     """Of the odd powers of the samples' correlation."""
-    period, count = SPECTRUM_PERIOD, math.ceil(NEIGHBOURS[1] * SPECTRUM_PERIOD) + 1
+    period, count = SPECTRUM_PERIOD, LinearAmplifier.reach * SPECTRUM_PERIOD + 1
     flat = np.full(period // 2 + 1, 1 / period)
     correlation = scipy.fft.irfft(flat, POINTS_PER_INTERVAL * period, norm="forward")
     powers = correlation ** np.arange(1, _HIGHEST_PRODUCT + 1, 2)[:, None]

@@ -8,8 +8,10 @@ import numpy as np
 import scipy.fft
 
 from txsim._base.arrays import Complexes, Floats
+from txsim.channel.band import EDGE
 from txsim.channel.ideal_filter import harmonics
 from txsim.frontend.bridge_output import BridgeOutput, intervals_on, rail_square_at_edges, rails_of
+from txsim.frontend.carrier import Envelope
 from txsim.frontend.commutation import fast_input, periodic
 from txsim.frontend.energy import (
     EnergyModel,
@@ -19,7 +21,7 @@ from txsim.frontend.energy import (
     short_circuit_watts,
 )
 from txsim.network import OutputCircuit
-from txsim.network.mask import BAND, NEIGHBOURS, line_shares
+from txsim.network.mask import BAND, NEIGHBOURS, line_shares, power_within
 from txsim.theory.plausibility import PowerLimits
 from txsim.waveform import Waveform
 
@@ -30,7 +32,10 @@ _ROUNDING = 1e-5  # of a power: the spectrum is found in single precision
 
 
 class Lines(NamedTuple):
-    """The spectrum of blocks that repeat every `period`. `powers` are one-sided, per N samples."""
+    """The spectrum of blocks that repeat every `period`. `powers` are one-sided, per N samples.
+
+    They have the shape (blocks, lines). Around a carrier it is (blocks, 2, lines), for both sides.
+    """
 
     period: int
     coefficients: Complexes
@@ -47,11 +52,22 @@ class Lines(NamedTuple):
 
     def in_and_next_to_band(self, circuit: OutputCircuit | None) -> tuple[Floats, Floats]:
         """Each block's power at the load, as fractions of full scale."""
-        inside, beside = (line_shares(self.period, band) for band in (BAND, NEIGHBOURS))
-        powers = self.powers[:, : len(inside)]
-        if circuit:
-            powers = powers * abs(_line_gains(circuit, self.period, len(inside))[0]) ** 2
-        return powers @ inside, powers @ beside
+        powers = self.at_load(circuit, len(line_shares(self.period, NEIGHBOURS))).sum(axis=1)
+        return power_within(powers, self.period, BAND), power_within(
+            powers, self.period, NEIGHBOURS
+        )
+
+    def at_load(self, circuit: OutputCircuit | None, count: int | None = None) -> Floats:
+        """The `powers` of the first `count` lines there, with the shape (blocks, sides, lines)."""
+        powers = self.powers.reshape(len(self.powers), -1, self.powers.shape[-1])[..., :count]
+        return powers * _side_gains(circuit, self.period, *powers.shape[1:]) if circuit else powers
+
+    def around(self, frequency: float, half_width: float, circuit: OutputCircuit | None) -> Floats:
+        """Each block's power at the load in that stretch of a spectrum that starts at DC."""
+        first = math.floor((frequency - half_width) * self.period + 1e-6) + 1
+        places = np.arange(first, math.ceil((frequency + half_width) * self.period - 1e-6))
+        gains = circuit.power_gains(places / self.period) if circuit else 1.0
+        return np.asarray((self.powers[:, places] * gains).sum(axis=1))
 
 
 class Watts(NamedTuple):
@@ -118,8 +134,12 @@ def watts_into_network(
     circuit: OutputCircuit,
     energy: EnergyModel,
     linear: bool = False,
+    in_band: Floats | None = None,
 ) -> Watts:
-    """Power that the network sends back returns to the supply, unless the amplifier is `linear`."""
+    """Power that the network sends back returns to the supply, unless the amplifier is `linear`.
+
+    `in_band` is the part of full scale that the load gets in the band, if that is not 0 to W.
+    """
     output = BridgeOutput.of(output)
     length, count, share = output.block_length, lines.powers.shape[1], circuit.source_share
     hard_swings = edges if output.hard_swings is None else output.hard_swings
@@ -140,7 +160,8 @@ def watts_into_network(
         lost = energy.diode_volts / energy.supply_volts * output.diode_charge / length
         lost += _swing_loss(output, edges, hard_swings, whole, swing_time, circuit)
     unit = energy.resistor_watts
-    in_band = energy.full_scale_watts * lines.in_and_next_to_band(circuit)[0]
+    in_band = lines.in_and_next_to_band(circuit)[0] if in_band is None else in_band
+    in_band = energy.full_scale_watts * in_band
     swings = charged_swings(energy, output, hard_swings, unit * (given + lost))
     return Watts(
         load=in_band,
@@ -148,6 +169,27 @@ def watts_into_network(
         network=unit * _remainder(given, load + conduction),
         switch=unit * (conduction + lost) + _extra_watts(energy, output, edges),
         edge=energy.edge_watts(edges, swings, length),
+    )
+
+
+def watts_of_class_b(
+    envelope: Envelope, per_interval: int, circuit: OutputCircuit | None, energy: EnergyModel
+) -> Watts:
+    """On a carrier, where each rail gives a half wave of the current. `envelope` is its output."""
+    offsets, ones = envelope.offsets, np.ones(len(envelope.offsets), np.complex128)
+    volts, amps = circuit.gains(np.abs(circuit.centre + offsets)) if circuit else (ones, ones)
+    share = energy.on_resistance_ohms / (energy.on_resistance_ohms + energy.load_ohms)
+    powers = energy.resistor_watts * np.abs(envelope.lines) ** 2 / 2
+    given, load, squared_current = (powers @ gains for gains in _powers(volts, amps))
+    load, conduction = (1 - share) * load, share * squared_current
+    in_band = (1 - share) * powers @ (np.abs(volts) ** 2 * (np.abs(offsets) < EDGE))
+    peaks = np.abs(envelope.scaled(amps).values(per_interval)).mean(axis=1)
+    return Watts(
+        load=in_band,
+        load_out_of_band=_remainder(load, in_band),
+        network=_remainder(given, load + conduction),
+        switch=energy.resistor_watts * 2 / np.pi * peaks - given + conduction,
+        edge=np.zeros_like(load),
     )
 
 
@@ -193,6 +235,12 @@ def _powers(volts: Complexes, amps: Complexes) -> tuple[Floats, Floats, Floats]:
 @lru_cache(maxsize=32)
 def _line_gains(circuit: OutputCircuit, period: int, count: int) -> tuple[Complexes, Complexes]:
     return circuit.gains(np.arange(count) / period)
+
+
+@lru_cache(maxsize=32)
+def _side_gains(circuit: OutputCircuit, period: int, sides: int, count: int) -> Floats:
+    distances = np.arange(count) / period
+    return np.array([circuit.power_gains(sign * distances) for sign in (1, -1)[:sides]])
 
 
 def _swing_time(output: Waveform) -> float:

@@ -93,10 +93,10 @@ class Trial:
 
     def best_dac(self, dac: LookaheadDac, rounded: Waveform | None) -> LookaheadDac | None:
         """`dac` with the best tuning that was found, or None if `rounded` does as well."""
-        sent, to_beat = _spectra(self.blocks), -math.inf
+        to_beat = -math.inf
         if rounded is not None:
-            to_beat = self._judge(sent, _spectra(self.hardware(rounded)))[0] + _WORTHWHILE
-            if self._judge(sent, sent)[0] < to_beat:
+            to_beat = self.judge(rounded)[0] + _WORTHWHILE
+            if self._judge(self._sent, self._sent)[0] < to_beat:
                 return None
         found: list[tuple[float, float, Tuning]] = []
 
@@ -106,7 +106,7 @@ class Trial:
             search = replace(dac, tuning=tuning).search(self.blocks, most_effort)
             if search.waveform is None:  # the slope leads to more headroom and a looser aim
                 return 100 + float(setting[0] - setting[1] / 10 - setting[2] / 10)
-            rate, distortion = self._judge(sent, _spectra(self.hardware(search.waveform)))
+            rate, distortion = self.judge(search.waveform)
             edges = search.waveform.edge_counts.mean() / self.blocks.block_length
             merit = (
                 rate - _EFFORT_PRICE * max(search.effort - _FREE_EFFORT, 0) - _EDGE_PRICE * edges
@@ -124,6 +124,18 @@ class Trial:
             scipy.optimize.minimize(loss, start, method="Nelder-Mead", options=options)
         _, rate, tuning = max(found, key=lambda entry: entry[0])
         return replace(dac, tuning=tuning) if rate > to_beat else None
+
+    def judge(self, clocked: Waveform) -> tuple[float, float]:
+        """A rough rate for a DAC's output, and the distortion that it amounts to."""
+        return self._judge(self._sent, _spectra(self.hardware(clocked)))
+
+    @property
+    def in_band_power(self) -> float:
+        return float((np.abs(self._sent) ** 2).mean()) + _TINY
+
+    @cached_property
+    def _sent(self) -> Complexes:
+        return _spectra(self.blocks)
 
     @property
     def _noise(self) -> float:

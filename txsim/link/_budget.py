@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 from txsim._base.controls import FEWEST_ROWS
 from txsim.config import LinkConfig
+from txsim.frontend.on_carrier import is_linear_switch
 from txsim.signalling.baselines import SigmaDelta
-from txsim.signalling.protocol import Signalling
+from txsim.signalling.protocol import Signalling, is_smooth
 from txsim.signalling.shaped import encoder_of
 
 MIN_BLOCKS = 32  # fewer give no trustworthy standard error
@@ -49,7 +50,10 @@ class Budget:
         levels = getattr(signalling, "levels_per_sample", 1)
         if isinstance(signalling, SigmaDelta):  # it has an edge for each tick, not each sample
             levels = signalling.modulator.oversampling
-        batch = sending = max(1, affordable(_SAMPLES_PER_BATCH) // levels)
+        elif not is_smooth(signalling):
+            levels = max(levels, _edges_per_sample(config))
+        batch = max(1, affordable(_SAMPLES_PER_BATCH) // levels)
+        batch = sending = batch + -batch % config.band.streams
         blocks, unscored = affordable(_QUICK_SAMPLES), 0
         if encoder and bracketed:
             sizes = _WITH_PARTICLES if encoder.evidence == "particles" else _WITH_ANNEALING
@@ -67,3 +71,12 @@ class Budget:
             return fraction
         accuracy = (target / max(stderr(), target)) ** 2
         return max(fraction, min(accuracy, count / MIN_BLOCKS))
+
+
+def _edges_per_sample(config: LinkConfig) -> int:
+    """What a batch must find room for, in units that cost as much as a sample does."""
+    front_end = config.front_end.in_circuit(config.energy, config.band)
+    is_dense = config.chooses_dac or not front_end.dac_kind.keeps_edges
+    if config.band.has_carrier:
+        is_dense = is_dense or config.mask is not None or not is_linear_switch(front_end)
+    return max((front_end.oversampling or 1) // 16, 1) if is_dense else 1

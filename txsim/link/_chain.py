@@ -1,7 +1,7 @@
 """Sends seeded blocks through a link's parts, and checks what a user's own parts give back."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from txsim._base.arrays import Complexes, Floats
 from txsim.channel import Received, lowpass
 from txsim.channel.ideal_filter import ROUGH, FrequencyResponse
 from txsim.errors import InputError
-from txsim.frontend import FrontEndOutput
+from txsim.frontend import FrontEnd, FrontEndOutput
+from txsim.frontend.on_carrier import CarrierOutput, drive
 from txsim.frontend.protocol import Amplifier
 from txsim.link.parts import Blocks, Channel, Rates, Scorer
 from txsim.randomness import Stream, generator, uniform_blocks
@@ -20,7 +21,7 @@ from txsim.waveform import Waveform
 
 class Transmitted(NamedTuple):
     sent: Sent
-    driven: FrontEndOutput
+    driven: FrontEndOutput | CarrierOutput
     filtered: Floats
 
 
@@ -54,10 +55,16 @@ class Chain:
         return self.plan.front_end
 
     def transmit(self, stream: Stream, first: int, count: int) -> Transmitted:
-        length = self.signalling.block_length
-        uniforms = uniform_blocks(self.seed, count, length, first_block=first, stream=stream)
+        length, plan = self.signalling.block_length, self.plan
+        rows = count + -count % plan.band.streams
+        uniforms = uniform_blocks(self.seed, rows, length, first_block=first, stream=stream)
         sent, waveform = self.signalling.send(uniforms)
-        driven = self.front_end(waveform, generator(self.seed, Stream.FRONT_END, stream, first))
+        rng = generator(self.seed, Stream.FRONT_END, stream, first)
+        if plan.band.has_carrier:
+            output = drive(cast(FrontEnd, self.front_end), waveform, rng)
+            filtered = output.samples(plan.own_gains, plan.to_receiver)
+            return Transmitted(Sent(*(part[:count] for part in sent)), output, filtered[:count])
+        driven = self.front_end(waveform, rng)
         if isinstance(driven, Waveform):
             edges = driven.edge_counts.astype(np.float64)
             driven = FrontEndOutput(driven, edges, np.maximum(waveform.edge_counts - edges, 0.0))

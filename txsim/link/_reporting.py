@@ -135,6 +135,7 @@ class PointTally:
             estimator=self._name,
             blocks=self.blocks,
             variant=training.chain.plan.variant,
+            dac=training.chain.plan.dac,
             fault=fault,
             **choice_of(training.chain.signalling)._asdict(),
             **hardware,

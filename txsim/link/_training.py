@@ -90,7 +90,7 @@ class Trainer:
 
         def send(first: int) -> tuple[Floats, Floats, Floats, dict[str, Floats]]:
             sent, driven, filtered = chain.transmit(Stream.TRAINING, first, batch)
-            return *sent, filtered, hardware_terms(driven, chain.plan, self._energy, window)
+            return *sent, filtered, hardware_terms(driven, chain.plan, self._energy, window, first)
 
         batches = []
         for result in map_in_order(send, range(0, blocks, batch), self._threads):

@@ -1,6 +1,7 @@
 """Joins the four parts, and measures them."""
 
 import inspect
+import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
@@ -14,7 +15,8 @@ from txsim.channel.noise import MAX_SNR_DB, MIN_SNR_DB
 from txsim.config import LinkConfig, part_name
 from txsim.encoders import Encoder
 from txsim.errors import InputError
-from txsim.frontend import FrontEnd
+from txsim.frontend import FrontEnd, FrontEndOutput
+from txsim.frontend.on_carrier import CarrierOutput
 from txsim.frontend.protocol import Amplifier
 from txsim.link._budget import Budget
 from txsim.link._ceiling import awgn_ceiling, stated_noise_ceiling
@@ -32,7 +34,7 @@ from txsim.results import LinkResult, RatePoint
 from txsim.signalling.protocol import InputChoice, Signalling, choice_of, is_smooth
 from txsim.signalling.shaped import encoder_of
 from txsim.theory import PowerFactor, power_factor
-from txsim.transmitter.candidates import candidates, front_end_for
+from txsim.transmitter.candidates import candidates, front_ends_for
 from txsim.transmitter.design import TransmitterDesign, usual_snr_db
 from txsim.transmitter.plan import Plan
 from txsim.transmitter.planning import Planner
@@ -105,11 +107,15 @@ class Link:
                 "aclr_db puts a filter behind a FrontEnd, and this front end is a function: "
                 "leave it out, and read each point's aclr_db"
             )
-        self._estimator = estimator or estimator_named(config.estimator, config.effort)
+        if config.carrier_hz and (front_end is not None or type(config.front_end) is not FrontEnd):
+            raise InputError("a carrier needs txsim's own FrontEnd: leave out one of the two")
+        name = "quick" if config.carrier_hz else config.estimator
+        self._estimator = estimator or estimator_named(name, config.effort)
         self._channel = channel or awgn
         self._plans = [
-            Plan(way, front_end or front_end_for(way, config), config.path_gain)
+            Plan(way, hardware, config.path_gain, config.demands)
             for way in candidates(config, signalling)
+            for hardware in ([front_end] if front_end else front_ends_for(way, config))
         ]
         first = self._plans[0].signalling
         self._budget = Budget.of(config, first, is_slow(self._estimator, first))
@@ -122,7 +128,14 @@ class Link:
         encoder = encoder_of(self._plans[0].signalling)
         if encoder is None or not encoder.invertible:
             return None
-        return power_factor(encoder, seed=self.config.seed, threads=self._threads)
+        factor = power_factor(encoder, seed=self.config.seed, threads=self._threads)
+        gain = self.config.band.power_gain
+        return replace(
+            factor,
+            gamma=gain * factor.gamma,
+            gamma_stderr=gain * factor.gamma_stderr,
+            entropy_nats=factor.entropy_nats + encoder.block_length * math.log(gain) / 2,
+        )
 
     def example_waveform(
         self, blocks: int = 1, variant: RatePoint | str | None = None, snr_db: float | None = None
@@ -140,8 +153,13 @@ class Link:
         >>> Link(LinkConfig(block_length=7)).example_waveform(blocks=3).blocks
         3
         """
+        return self._example(blocks, variant, snr_db).waveform
+
+    def _example(
+        self, blocks: int, variant: RatePoint | str | None, snr_db: float | None
+    ) -> FrontEndOutput | CarrierOutput:
         chain = self._chain(self._planned(variant, snr_db))
-        return chain.transmit(Stream.DATA, 0, blocks).driven.waveform
+        return chain.transmit(Stream.DATA, 0, blocks * self.config.band.streams).driven
 
     def planned_front_end(
         self, variant: RatePoint | str | None = None, snr_db: float | None = None
@@ -160,7 +178,7 @@ class Link:
         if len(self._plans) > 1:
             with serial_blas():
                 plan = self._best_training(snr_db).chain.plan
-        elif self.config.chooses_filter or is_smooth(plan.signalling):
+        elif self.config.demands or is_smooth(plan.signalling):
             plan = self._planner(0, snr_db)
         return TransmitterDesign(self.config, snr_db, plan)
 
@@ -175,8 +193,15 @@ class Link:
             usual_db = variant.snr_db
         else:
             choice, usual_db = InputChoice.from_variant(variant), self.config.snr_db[-1]
+        snr_db = usual_db if snr_db is None else snr_db
+        if self.config.chooses_dac:
+            named = getattr(variant, "dac", None)
+            dacs = [getattr(plan.front_end, "dac", None) for plan in self._plans]
+            if named not in dacs:
+                return self.design(snr_db).plan
+            return self._planner(dacs.index(named), snr_db)
         places = {choice_of(plan.signalling): place for place, plan in enumerate(self._plans)}
-        return self._planner(places.get(choice, 0), usual_db if snr_db is None else snr_db)
+        return self._planner(places.get(choice, 0), snr_db)
 
     def _chain(self, plan: Plan) -> Chain:
         return Chain(plan, self._channel, self.config.seed)
@@ -248,7 +273,7 @@ class Link:
             design = TransmitterDesign(self.config, snr_db, chain.plan)
             with serial_blas():
                 point = replace(point, delivered_bits_per_sample=design.delivered_bits_per_sample())
-        return point.at_bandwidth(self.config.stated_bandwidth_hz)
+        return point.at_bandwidth(self.config.stated_width_hz)
 
     def run(self, progress: Progress | None = None) -> Iterator[LinkResult]:
         """Measure every SNR of the config, yielding the result so far after each."""

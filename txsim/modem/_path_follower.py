@@ -8,9 +8,11 @@ from txsim._base.arrays import Complexes, Samples
 from txsim.modem import _locking, frame
 from txsim.modem import header as frame_header
 from txsim.modem._locking import Lock, Opening
+from txsim.modem._pilots import opening_only
 from txsim.modem._window import Window
 from txsim.modem.header import Header
 from txsim.modem.lost_pulses import training_without
+from txsim.modem.two_streams import as_one_stream
 from txsim.sync import baseband as sync
 from txsim.sync import echoes
 from txsim.sync.equaliser import Equaliser
@@ -112,7 +114,10 @@ class PathFollower:
         plain, known = lock._replace(path=None), sent.block_length
         span = (0, known + frame.PREAMBLE)
         guide = _locking.baseband(self._window, lock, *span) if _is_lopsided(lock.path) else None
-        samples, _ = sync.remove_carrier(_locking.baseband(self._window, plain, *span), guide)
+        samples = _locking.baseband(self._window, plain, *span)
+        if header and as_one_stream(header)[1] == 2:
+            guide = opening_only(samples if guide is None else guide)
+        samples, _ = sync.remove_carrier(samples, guide)
         if not np.any(samples):
             return None
         first = frame.PREAMBLE if header else frame.PREAMBLE // 2

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from txsim.errors import InputError
 from txsim.modem import _locking, frame
 from txsim.modem._locking import TRAINING_AT, Lock, Opening
 from txsim.modem._path_follower import PathFollower
+from txsim.modem._pilots import follow_pilots, is_mirrored
 from txsim.modem._window import Window
 from txsim.modem.header import Header
 from txsim.modem.kinds import kind_of
 from txsim.modem.lost_pulses import Lost
+from txsim.modem.two_streams import Layout, as_one_stream
 from txsim.sync import acquisition
 from txsim.sync import baseband as sync
 from txsim.sync.acquisition import LineSearch, Sighting
@@ -49,6 +52,8 @@ class CapturedFrame:
     equaliser: Equaliser | None = None  # what followed `path`
     unfollowed: Remnant | None = None  # a part of the path that is too late to be undone
     lost_pulses: Lost = frozenset()  # of the training
+    streams: int = 1  # with two, `header` and `blocks` are as if all had come on one
+    is_mirrored: bool | None = None  # which only a frame of two streams shows
 
     @property
     def end_sample(self) -> float:
@@ -172,15 +177,20 @@ class Demodulator:
         except InputError as error:
             self.refusal = str(error)
             return None
-        intervals = frame.frame_intervals(period, header.blocks)
+        plain, streams = as_one_stream(header)
+        layout = Layout(period, header.blocks) if streams == 2 else None
+        intervals = layout.intervals if layout else frame.frame_intervals(period, header.blocks)
         distance = intervals - frame.HEADER_AT  # from one training block to the other
         if not rate_is_known:
             lock = self._paths.for_closing(opening)
         closed = _locking.closing_lock(self._window, lock, distance, rate_is_known)
         if not self._has_come(closed or lock, intervals - frame.EXTENSION + 2):
-            return CapturedFrame(header, lock.sample_at(0), intervals, lock.rate, lock.carrier)
+            return CapturedFrame(
+                plain, lock.sample_at(0), intervals, lock.rate, lock.carrier, streams=streams
+            )
 
-        samples, lock, equaliser, steps = self._levelled(lock, closed, header, intervals)
+        levelled = partial(self._levelled, header=header, intervals=intervals, layout=layout)
+        samples, lock, equaliser, steps = levelled(lock, closed)
         if steps is not None and self._paths.is_due(equaliser.mean_error):
             shortest = kind_of(header).shortest_pulse(header)
             known = (
@@ -189,19 +199,26 @@ class Demodulator:
             if known.lost != lock.lost:  # they had also put the timing out a little
                 known = _locking.align(self._window, known) or known
                 closed = _locking.closing_lock(self._window, known, distance, True)
-                samples, lock, equaliser, steps = self._levelled(known, closed, header, intervals)
+                samples, lock, equaliser, steps = levelled(known, closed)
             if better := self._paths.refitted(lock, header, samples, equaliser):
-                again = self._levelled(better, better, header, intervals)
+                again = levelled(better, better)
                 # Undoing a path leaves an error of its own, which shows where there is no noise.
                 if lock.path or again[2].whole_error < _AS_GOOD * equaliser.whole_error:
                     samples, lock, equaliser, steps = again
             self._paths.look_beyond(header, samples, equaliser, lock)
         if steps is not None and self._paths.unfollowed:  # which the opening may be too early for
             equaliser = _locking.equaliser(samples[2 * distance :], lock, 0, 1)
-        at, stride = frame.BLOCKS_AT + frame.EXTENSION, frame.slot(period)
-        blocks = equaliser(sync.block_spectra(samples, at, period, stride, header.blocks))
+        mirrored = None
+        if layout:
+            spectra = sync.spectra_at(samples, layout.starts + frame.EXTENSION, period)
+            trainings = _locking.training_spectra(samples, distance, 1 if steps is None else 2)
+            blocks = equaliser.two_streams(spectra, trainings, mirrored := is_mirrored(samples))
+            blocks = blocks._replace(spectrum=blocks.spectrum[: header.blocks])
+        else:
+            at, stride = frame.BLOCKS_AT + frame.EXTENSION, frame.slot(period)
+            blocks = equaliser(sync.block_spectra(samples, at, period, stride, header.blocks))
         return CapturedFrame(
-            header,
+            plain,
             lock.sample_at(0),
             intervals,
             lock.rate,
@@ -213,14 +230,24 @@ class Demodulator:
             equaliser=equaliser,
             unfollowed=self._paths.unfollowed,
             lost_pulses=lock.lost,
+            streams=streams,
+            is_mirrored=mirrored,
         )
 
     def _levelled(
-        self, lock: Lock, closed: Lock | None, header: Header, intervals: int
+        self, lock: Lock, closed: Lock | None, header: Header, intervals: int, layout: Layout | None
     ) -> tuple[Samples, Lock, Equaliser, GainSteps | None]:
         """The frame at one gain. It has no steps unless it ends as `closed` says that it does."""
-        samples, found = _locking.steady_baseband(self._window, closed or lock, 0, intervals)
         distance = intervals - frame.HEADER_AT
+        if layout:
+            found = closed or lock
+            samples, offset = follow_pilots(
+                _locking.baseband(self._window, found, 0, intervals), layout
+            )
+            found = found._replace(carrier=found.carrier + offset / found.rate)
+            equaliser = _locking.equaliser(samples, found, distance, 2 if closed else 1)
+            return samples, found, equaliser, GainSteps() if closed else None
+        samples, found = _locking.steady_baseband(self._window, closed or lock, 0, intervals)
         copies = _locking.training_spectra(samples, distance, 2)
         first, last = copies @ frame.training_spectrum().conj()
         # A gap of a few samples passes for a clock offset, but it also turns the carrier.

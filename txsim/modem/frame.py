@@ -116,18 +116,24 @@ def runs_on_ticks(whole: Waveform, start: int, stop: int, oversampling: int) -> 
     return tuple(Run(int(level), int(sum(run[1] for run in group))) for level, group in alike)
 
 
+def square_wave(start: int, length: int, delay: int = 0) -> tuple[Floats, Floats]:
+    """The times and the levels of the preamble's pattern, perhaps an interval late."""
+    toggles = np.arange(-2.0 * delay, length - delay, 2.0)
+    return start + np.maximum(toggles + delay, 0.0), 1.0 - toggles % 4
+
+
+def extended(blocks: Waveform, start: int) -> tuple[Floats, Floats]:
+    """The times and the levels of cyclic `blocks`, laid end to end with their extensions."""
+    return _extend(blocks.times, blocks.levels, blocks.block_length, start)
+
+
 def _after_preamble(*parts: Waveform) -> Waveform:
-    toggles = np.arange(0.0, PREAMBLE, 2.0)
-    times, levels = [toggles], [1.0 - toggles % 4]
-    end = PREAMBLE
+    pieces, end = [square_wave(0, PREAMBLE)], PREAMBLE
     for part in parts:
-        part_times, part_levels = _extend(part.times, part.levels, part.block_length, end)
-        times.append(part_times)
-        levels.append(part_levels)
+        pieces.append(extended(part, end))
         end += part.blocks * slot(part.block_length)
-    return Waveform(
-        np.concatenate([*times, [end]])[None], np.concatenate([*levels, [0]])[None], end
-    )
+    times, levels = (np.concatenate(piece) for piece in zip(*pieces, strict=True))
+    return Waveform(np.append(times, end)[None], np.append(levels, 0.0)[None], end)
 
 
 def _training_uniforms() -> Floats:

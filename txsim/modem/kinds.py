@@ -9,6 +9,7 @@ from txsim.modem.header import VERSION, Header
 from txsim.modem.payload import PayloadKind
 from txsim.modem.probe import ProbeKind
 from txsim.modem.sequential_stream import StreamKind
+from txsim.modem.two_streams import as_one_stream
 
 # The first that has a header's version and content reads it.
 KINDS: tuple[SeededKind | FileKind, ...] = (
@@ -22,6 +23,7 @@ KINDS: tuple[SeededKind | FileKind, ...] = (
 
 
 def kind_of(header: Header) -> SeededKind | FileKind:
+    header = as_one_stream(header)[0]
     for kind in KINDS:
         if header.content in kind.contents and header.version in kind.versions:
             return kind

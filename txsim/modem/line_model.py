@@ -5,7 +5,7 @@ does not explain is its distortion.
 """
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from typing import cast
 
@@ -19,6 +19,7 @@ from txsim.channel.ideal_filter import ROUGH, FrequencyResponse
 from txsim.encoders import CyclicEncoder
 from txsim.frontend import FrontEnd, OneBitDac
 from txsim.frontend.dac import rounding_distortion
+from txsim.frontend.on_carrier import OwnGains, StreamResponse, drive
 from txsim.modem.rates import BLOCK_LENGTH
 from txsim.modem.sequential_rates import modem_encoder
 from txsim.randomness import Stream, generator, uniform_blocks
@@ -54,15 +55,30 @@ class LineModel:
     def of(cls, front_end: FrontEnd, path: FrequencyResponse | None, scheme: str) -> "LineModel":
         """For the modem on `scheme`, whose pulses decide what a slow switch does to it."""
         ideal = _trial_blocks(scheme)
+        response = cascade(front_end.response, path)
+        if front_end.band.has_carrier:
+            return cls._on_carrier(front_end, response, ideal, scheme != "sequential")
         output = front_end(ideal, generator(0, Stream.TUNING)).waveform
-        gains, offset, distortion = _fit(ideal, output)
+        gains, offset, distortion = _fit(ideal, lowpass(output, tolerance=ROUGH))
         if front_end.oversampling and not front_end.tuned_dac and scheme != "nrz":
             # Rounding's share is known exactly, so the luck of these blocks is taken out of it.
             luck = _rounding_as_measured(scheme, front_end.oversampling)
             distortion += rounding_distortion(front_end.oversampling) - luck[1]
             gains /= luck[0]
-        response = cascade(front_end.response, path)
         return cls(gains, offset, np.maximum(distortion, 0.0), response)
+
+    @classmethod
+    def _on_carrier(
+        cls, front_end: FrontEnd, response: FrequencyResponse | None, ideal: Waveform, is_pair: bool
+    ) -> "LineModel":
+        """One stream that goes on both I and Q has twice the power against the same noise."""
+        rows = np.arange(ideal.blocks).repeat(1 if is_pair else 2)
+        sent = replace(ideal, times=ideal.times[rows], levels=ideal.levels[rows])
+        output = drive(front_end, sent, generator(0, Stream.TUNING))
+        samples = output.samples(OwnGains.of(front_end, sent), None)
+        if not is_pair:
+            samples = (samples[0::2] + samples[1::2]) / np.sqrt(2)
+        return cls(*_fit(ideal, samples), response and StreamResponse(response))
 
     def gains(self, frequencies: Floats = FREQUENCIES) -> Complexes:
         """Of the whole way."""
@@ -110,13 +126,13 @@ def _trial_blocks(scheme: str) -> Waveform:
 @cache
 def _rounding_as_measured(scheme: str, oversampling: int) -> tuple[Complexes, Floats]:
     ideal = _trial_blocks(scheme)
-    gains, _, distortion = _fit(ideal, OneBitDac(oversampling)(ideal))
+    gains, _, distortion = _fit(ideal, lowpass(OneBitDac(oversampling)(ideal), tolerance=ROUGH))
     return gains, distortion
 
 
-def _fit(ideal: Waveform, output: Waveform) -> tuple[Complexes, float, Floats]:
-    """The gains, the offset and the distortion that turn `ideal` into `output`."""
-    sent, made = (to_frequencies(lowpass(x, tolerance=ROUGH)) for x in (ideal, output))
+def _fit(ideal: Waveform, samples: Floats) -> tuple[Complexes, float, Floats]:
+    """The gains, the offset and the distortion that turn `ideal` into `samples`."""
+    sent, made = to_frequencies(lowpass(ideal, tolerance=ROUGH)), to_frequencies(samples)
     powers = (np.abs(sent[:, 1:]) ** 2).mean(axis=0)
     ratios = (made * sent.conj())[:, 1:].mean(axis=0) / powers
     places = 4 * FREQUENCIES - 1

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -19,9 +19,10 @@ from txsim.channel.resampling import Taps, windowed_sinc
 from txsim.encoders import CyclicEncoder
 from txsim.errors import InputError
 from txsim.frontend import FrontEnd
+from txsim.frontend.carrier import Ticks
 from txsim.frontend.tick_correction import correct_on_ticks
 from txsim.frontend.tuning import TRIAL_SAMPLES
-from txsim.modem import frame
+from txsim.modem import carrier_signal, frame
 from txsim.modem.probe import ProbeFrames
 from txsim.modem.rates import BLOCK_LENGTH, DEFAULT_SNR_DB
 from txsim.modem.seeded import SeededFrames
@@ -38,10 +39,10 @@ _RINGING_PEAK, _RINGING_LEFT, _MOST_RINGING = 2.4, 1e-8, 512
 
 
 class Rendered(NamedTuple):
-    """A frame before the carrier and the noise: real values, with their spill on both sides."""
+    """A frame before the radio's carrier and the noise, with its spill on both sides."""
 
     number: int
-    values: Taps
+    values: Taps | Samples  # complex for a front end that is on a carrier
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +78,8 @@ class Modulator:
         check_count("seed", self.seed, 0, MAX_SEED)
         if self.snr_db is not None:
             check_number("snr_db", self.snr_db, MIN_SNR_DB, MAX_SNR_DB)
+        if self.waveform == "binary" and self.front_end.band.has_carrier:
+            raise InputError("a pin on a carrier has no binary waveform: write its ticks to .bits")
         if self.waveform == "binary" and self.front_end.circuit:
             raise InputError(
                 "the binary waveform passes no output filter: leave out one of the two"
@@ -117,6 +120,10 @@ class Modulator:
 
     @cached_property
     def _peak(self) -> float:
+        return self._stream_peak * math.sqrt(self.front_end.band.streams)
+
+    @property
+    def _stream_peak(self) -> float:
         """A network's ringing and resonances make higher peaks."""
         if not self._response:
             return 1.0 if self.waveform == "binary" else _PEAK
@@ -124,7 +131,7 @@ class Modulator:
         return _RINGING_PEAK * max(highest, 0.0 if self.path else 1.0)
 
     def tuned(self, snr_db: float | None = None, probe: SeededFrames | None = None) -> "Modulator":
-        """A copy whose look-ahead DAC, if it has one, is tuned for `probe` or else for a file.
+        """A copy whose DAC, if it needs that, is tuned for `probe` or else for a file.
 
         By default `snr_db` is that of the added noise, or 25 if there is none.
         """
@@ -159,6 +166,8 @@ class Modulator:
         A piece of a longer waveform has edges beyond both of its ends, which the hardware sees
         and the samples leave out.
         """
+        if self.front_end.band.has_carrier:
+            return self.render_pin(number, carrier_signal.pin_ticks(self.front_end, waveform))
         size = (waveform.block_length + 2 * self._spill) * self.rate
         binary = self.waveform == "binary"
         output = self.ticks(waveform) if binary else self.amplified(number, waveform)
@@ -179,13 +188,19 @@ class Modulator:
             values = scipy.fft.irfft(scipy.fft.rfft(values, padded) * gains, padded)[:size]
         return Rendered(number, values)
 
+    def render_pin(self, number: int, pin: Ticks) -> Rendered:
+        """As `render`, from the ticks of a pin that makes a carrier."""
+        rng = generator(self.seed, Stream.FRONT_END, number)
+        form = (self._response, self.rate, self._spill, rng)
+        return Rendered(number, carrier_signal.image(self.front_end, pin, *form))
+
     def stream(self, frames: Iterable[Rendered]) -> Iterator[Samples]:
         """The complex samples, with carrier and noise: an array for each frame, and one to end."""
         overlap, position = 2 * self.spill_samples, 0
-        spill: Taps = np.zeros(overlap, np.float32)
+        spill: Taps | Samples = np.zeros(overlap, np.float32)
         rng = generator(self.seed, Stream.NOISE)
         for rendered in frames:
-            values = rendered.values
+            values: Any = rendered.values
             values[:overlap] += spill
             spill = values[-overlap:]
             yield self._on_carrier(values[:-overlap], position, rng)
@@ -201,7 +216,9 @@ class Modulator:
         corrected = correct_on_ticks(waveform, clock, correction)
         return replace(front_end, edge_correction=0.0), corrected
 
-    def _on_carrier(self, values: Taps, position: int, rng: np.random.Generator) -> Samples:
+    def _on_carrier(
+        self, values: Taps | Samples, position: int, rng: np.random.Generator
+    ) -> Samples:
         # Each rail's noise has the density that gives a Nyquist sample the variance 1/SNR.
         deviation = 0.0 if self.snr_db is None else math.sqrt(self.rate / 10 ** (self.snr_db / 10))
         scale = 1 / (self._peak + _NOISE_PEAK * deviation)

@@ -46,6 +46,11 @@ class SeededFrames(ABC):
         """The length of the whole transmission, in Nyquist intervals."""
         return self.frames * frame.frame_intervals(self.period, self.blocks)
 
+    @property
+    def blocks_by_frame(self) -> tuple[int, dict[int, int]]:
+        """The blocks' period, and how many frames hold each number of blocks."""
+        return self.period, {self.blocks: self.frames}
+
     @abstractmethod
     def frame(self, number: int) -> tuple[Header, Waveform]:
         """The header and the ideal blocks of frame `number`, counted from 0."""

@@ -88,7 +88,7 @@ class SequentialFrames:
 def known_ticks(front_end: FrontEnd) -> int:
     """The clock for the headers to name: a receiver can allow for plain rounding, and no more."""
     least, most = layout.OVERSAMPLING_RANGE
-    ticks = front_end.oversampling or 0
+    ticks = (front_end.oversampling or 0) * front_end.band.streams  # one stream has all of a pin's
     return ticks if least <= ticks <= most and not front_end.dac_kind.is_tuned else UNROUNDED
 
 

@@ -25,6 +25,7 @@ class OutputCircuit:
         bandwidth_hz: W, the frequency that 0.5 stands for.
         load_ohms: the resistor.
         source_ohms: the source's resistance, which is that of a closed switch.
+        centre: the carrier's frequency, if the band lies around one.
 
     >>> from txsim.network import Branch, Ladder
     >>> circuit = OutputCircuit(Ladder((Branch(ohms=50),)), 5e6, load_ohms=50, source_ohms=0)
@@ -36,6 +37,7 @@ class OutputCircuit:
     bandwidth_hz: float
     load_ohms: float
     source_ohms: float
+    centre: float = 0.0
 
     def __post_init__(self) -> None:
         check_number("bandwidth_hz", self.bandwidth_hz, 1.0, 1e12)
@@ -43,10 +45,16 @@ class OutputCircuit:
         check_number("source_ohms", self.source_ohms, 0.0, 1e6)
 
     def __call__(self, frequencies: Floats) -> Complexes:
-        """The complex gain to the load at `frequencies`, without `delay`, as `lowpass` takes it."""
-        return np.asarray(
-            self.gains(frequencies)[0] * np.exp(2j * np.pi * frequencies * self.delay)
-        )
+        """The complex gain to the load without `delay`, as `lowpass` takes it.
+
+        `frequencies` count from the `centre`.
+        """
+        gains = self.gains(np.abs(self.centre + frequencies))[0]
+        return np.asarray(gains * np.exp(2j * np.pi * frequencies * self.delay))
+
+    def power_gains(self, offsets: Floats) -> Floats:
+        """The load's power over that with a plain wire, at `offsets` from the `centre`."""
+        return np.asarray(np.abs(self.gains(np.abs(self.centre + offsets))[0]) ** 2)
 
     def gains(self, frequencies: Floats) -> tuple[Complexes, Complexes]:
         """The load's voltage and the source's current, both complex and shaped as `frequencies`."""
@@ -62,6 +70,6 @@ class OutputCircuit:
 
     @cached_property
     def delay(self) -> float:
-        """The mean group delay over the lower half of the band, in Nyquist intervals."""
-        gains = self.gains(_DELAY_FREQUENCIES)[0]
+        """The mean group delay from the centre half way to the band's edge, in intervals."""
+        gains = self.gains(self.centre + _DELAY_FREQUENCIES)[0]
         return float(np.angle(np.vdot(gains[1:], gains[:-1])) / (2 * np.pi * _DELAY_FREQUENCIES[1]))

@@ -3,13 +3,13 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import permutations
+from itertools import permutations, zip_longest
 
 import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
-from txsim._base.arrays import Complexes
+from txsim._base.arrays import Complexes, Floats
 from txsim._base.checks import check_choice, check_count, check_number
 from txsim.errors import InputError
 from txsim.network.ladder import Branch, Ladder
@@ -75,11 +75,16 @@ class LadderDesign:
         words += [f"stop band {self.filter_stop_db:g} dB"] * (kind == "elliptic")
         return ", ".join([*words, f"coils of Q = {self.coil_q:g}" if self.coil_q else "lossless"])
 
-    def ladder(self, bandwidth_hz: float, load_ohms: float, source_ohms: float) -> Ladder:
+    def ladder(
+        self, bandwidth_hz: float, load_ohms: float, source_ohms: float, carrier_hz: float = 0.0
+    ) -> Ladder:
         """The parts for a band of `bandwidth_hz`, between `source_ohms` and `load_ohms`.
 
         They are not adjusted for the coils' loss. Without loss they give the response exactly, if
         the source is under 0.9 of the load (0.25 for a Chebyshev filter of even order).
+
+        With `carrier_hz` it is a band-pass ladder. Each part becomes a resonator at the carrier,
+        the pass band is twice the cutoff wide, and `coil_q` holds at the carrier.
 
         Raises:
             InputError: if the response would need a part with a negative value.
@@ -93,6 +98,10 @@ class LadderDesign:
                 "filter_stop_db, or lower filter_order"
             )
         radians_per_second = 4 * math.pi * bandwidth_hz * self.filter_cutoff
+        if carrier_hz:
+            return self._band_pass(
+                unit, load_ohms, 2 * radians_per_second, 2 * math.pi * carrier_hz
+            )
         branches = (
             Branch(
                 henries * load_ohms / radians_per_second,
@@ -102,6 +111,39 @@ class LadderDesign:
             for henries, _, farads in unit
         )
         return Ladder(tuple(branches), self.name)
+
+    def band_pass_gains(self, centre: float, cutoffs: Floats, offsets: Floats) -> Floats:
+        """The band-pass form's power gain for each of `cutoffs`, at `offsets` from the carrier.
+
+        All are in cycles per interval. The result has the shape (cutoffs, offsets).
+        """
+        shape = (self.filter_type, self.filter_order, self.filter_ripple_db, self.filter_stop_db)
+        ratios, widths = 1 + offsets / centre, 2 * cutoffs[:, None] / centre
+        detuning = ((ratios - 1 / ratios) / widths).astype(np.float32)
+        loss = (1 / (self.coil_q or math.inf) / widths).astype(np.float32)
+
+        def factor(root: complex) -> Floats:
+            squared = (loss - root.real) ** 2 + (detuning - root.imag) ** 2
+            return np.asarray(squared / abs(root) ** 2)
+
+        zeros, poles = (roots.tolist() for roots in _zeros_and_poles(*shape))
+        gains = np.ones_like(detuning)
+        for zero, pole in zip_longest(zeros, poles):
+            gains *= (1.0 if zero is None else factor(zero)) / factor(pole)
+        return np.asarray(gains, np.float64)
+
+    def _band_pass(
+        self, unit: tuple[Branch, ...], load_ohms: float, width: float, centre: float
+    ) -> Ladder:
+        """`width` and `centre` are in radians per second."""
+
+        def resonator(henries: float) -> Branch:
+            ohms = centre * henries / (self.coil_q or math.inf)
+            return Branch(henries, ohms, 1 / (centre**2 * henries)) if henries else Branch()
+
+        branches = (resonator(x.henries * load_ohms / width) for x in unit)
+        tanks = (resonator(x.farads and load_ohms * width / (centre**2 * x.farads)) for x in unit)
+        return Ladder(tuple(branches), f"band-pass {self.name}", tuple(tanks))
 
 
 @lru_cache(maxsize=1024)

@@ -134,6 +134,23 @@ class MeasuredNetwork:
             "the bandwidth"
         )
 
+    def check_band_around(self, carrier_hz: float, bandwidth_hz: float) -> None:
+        """As `check_band`, for the band within `bandwidth_hz` of a carrier and its neighbours."""
+        sweep_hz, reach_hz = self.frequencies_hz, ACLR_TO * bandwidth_hz
+        low_hz, high_hz = carrier_hz - reach_hz, carrier_hz + reach_hz
+        near = (sweep_hz >= low_hz) & (sweep_hz <= high_hz)
+        if sweep_hz[0] > low_hz * (1 + _SAME_HERTZ) or sweep_hz[-1] < high_hz * (1 - _SAME_HERTZ):
+            fault = f"covers {self._span()}"
+        elif near.sum() < _FEWEST_IN_BAND:
+            fault = f"has only {near.sum()} of its points near the carrier"
+        else:
+            _check_passive(self.name, sweep_hz[near], self._table[near], _MOST_GAIN_NEAR_BAND_DB)
+            return
+        raise InputError(
+            f"{self.name} {fault}, and the band with its neighbours needs {_FEWEST_IN_BAND} points "
+            f"or more from {hertz(low_hz)} to {hertz(high_hz)}: sweep that, or change the band"
+        )
+
     def cautions(self, bandwidth_hz: float, load_ohms: float, source_ohms: float) -> list[str]:
         """What the user should know before trusting a link through this network, in sentences.
 

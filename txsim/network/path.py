@@ -114,6 +114,24 @@ class SignalPath:
             "bandwidth_hz"
         )
 
+    def around(self, carrier_hz: float, bandwidth_hz: float) -> "CarrierPathGain":
+        """Its complex gain by offsets from a carrier, in cycles per interval.
+
+        A path that was sounded has offsets already, and is the same on both sides.
+
+        Raises:
+            InputError: if the points do not cover the band.
+        """
+        if self.sounded_bandwidth_hz:
+            return CarrierPathGain(self.in_band(bandwidth_hz), 0.0)
+        low_hz, high_hz = carrier_hz - bandwidth_hz, carrier_hz + bandwidth_hz
+        if self._table[0, 0] > low_hz or self._table[-1, 0] < high_hz:
+            raise InputError(
+                f"{self.name} covers {self._span()}, and the band around the carrier needs points "
+                f"from {hertz(low_hz)} to {hertz(high_hz)}: check its unit of frequency"
+            )
+        return CarrierPathGain(PathGain(self, bandwidth_hz), carrier_hz / (2 * bandwidth_hz))
+
     def to_mapping(self) -> dict[str, Any]:
         """The path as JSON types, from which `from_mapping` makes an equal one."""
         return {
@@ -211,6 +229,28 @@ class PathGain:
         """The median over the band, which a notch or a high-pass does not sway."""
         band = np.linspace(0.0, 0.5, 65)
         return float(np.median(np.diff(np.interp(band, known, radians))) / band[1])
+
+
+@dataclass(frozen=True)
+class CarrierPathGain:
+    """A path by offsets from `centre`, without its delay there."""
+
+    absolute: PathGain
+    centre: float
+
+    def __call__(self, offsets: Floats) -> Complexes:
+        return np.asarray(self._delayed(offsets) * np.exp(-1j * self._slope * offsets))
+
+    def _delayed(self, offsets: Floats) -> Complexes:
+        frequencies = self.centre + offsets
+        gains = self.absolute(np.abs(frequencies))
+        return np.where(frequencies < 0, gains.conj(), gains)
+
+    @cached_property
+    def _slope(self) -> float:
+        band, step = np.linspace(-0.5, 0.5, 257, retstep=True)
+        gains = self._delayed(band)
+        return float(np.median(np.angle(gains[1:] * gains[:-1].conj())) / step)
 
 
 def _checked(name: str, columns: list[ArrayLike]) -> Floats:

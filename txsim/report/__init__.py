@@ -6,6 +6,7 @@ prints. For plots, see `txsim.plot`. A file that cannot be read raises `InputErr
 cause.
 """
 
+from txsim.formats.mask_file import read_mask
 from txsim.formats.path_file import read_path
 from txsim.formats.touchstone import read_touchstone
 from txsim.report.files import (
@@ -23,6 +24,7 @@ from txsim.report.tables import link_table
 __all__ = [
     "link_table",
     "read_config",
+    "read_mask",
     "read_path",
     "read_result",
     "read_results",

@@ -34,7 +34,9 @@ def comparison_text(results: Sequence[LinkResult], labels: Sequence[str]) -> str
 
     verdicts = {
         "Fastest": winners(lambda point: -point.mi_quick),
-        "Least energy per bit": winners(lambda point: _joules(point, energy.bandwidth_hz)[0]),
+        "Least energy per bit": winners(
+            lambda point: _joules(point, results[0].config.occupied_hz)[0]
+        ),
     }
     lines = [
         f"Side by side, for a simple receiver: W = {with_prefix(energy.bandwidth_hz, 'Hz')}, "
@@ -48,17 +50,19 @@ def comparison_text(results: Sequence[LinkResult], labels: Sequence[str]) -> str
 
 
 def _table(entries: Sequence[_Entry], results: Sequence[LinkResult]) -> str:
-    bandwidth_hz = results[0].config.energy.bandwidth_hz
+    bandwidth_hz = results[0].config.occupied_hz
     filtered = any(has_output_stage(result.config) for result in results)
     scale, speed_title = 1.0, "bit/sample"
     if filtered or results[0].config.stated_bandwidth_hz:
         size, prefix = prefix_for(2 * bandwidth_hz)
         scale, speed_title = 2 * bandwidth_hz / size, f"{prefix}bit/s"
     unit, energy_prefix = prefix_for(min(_joules(point, bandwidth_hz)[0] for _, point in entries))
-    rows = []
+    rows, chooses_dac = [], any(result.config.chooses_dac for result in results)
     for label, point in entries:
         joules, joules_stderr = _joules(point, bandwidth_hz)
         row = [f"{point.snr_db:g}", label]
+        if chooses_dac:
+            row[-1] += f", dac {point.dac}" if point.dac else ""
         if filtered:
             row.append(short_name(point.filter))
             row.append(format_estimate(point.aclr_db, point.aclr_db_stderr, 1))

@@ -15,9 +15,10 @@ from txsim.channel import lowpass
 from txsim.config import LinkConfig
 from txsim.encoders import Encoder, Table
 from txsim.errors import InputError
+from txsim.formats.mask_file import read_mask
 from txsim.formats.path_file import read_path
 from txsim.formats.touchstone import read_touchstone
-from txsim.network import MeasuredNetwork, SignalPath
+from txsim.network import MeasuredNetwork, SignalPath, SpectralMask
 from txsim.parameters import FILE_KEYS
 from txsim.results import LinkResult
 
@@ -149,10 +150,14 @@ def with_files(entries: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     return {**entries, **{key: read_named(key, str(name), folder) for key, name in named.items()}}
 
 
-def read_named(key: str, name: str, folder: Path) -> Table | MeasuredNetwork | SignalPath | None:
+def read_named(
+    key: str, name: str, folder: Path
+) -> Table | MeasuredNetwork | SignalPath | SpectralMask | None:
     """The file that the parameter `key` names. The word none drops that of a stored run."""
     if key == "table":
         return read_table(folder / name)
     if name.strip().lower() == "none":
         return None
+    if key == "mask":
+        return read_mask(folder / name)
     return read_path(folder / name) if key == "path" else read_touchstone(folder / name)

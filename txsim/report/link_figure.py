@@ -107,7 +107,7 @@ def draw_comparison(
             title += ", shaded up to the upper bounds"
     note_omissions(axes, [vars(point) for result in results for point in result.points])
     style.finish(axes, title, "SNR (dB)", style.RATE_LABEL, "upper left")
-    style.add_bit_rate_axis(axes, {result.config.stated_bandwidth_hz for result in results})
+    style.add_bit_rate_axis(axes, {result.config.stated_width_hz for result in results})
 
 
 def draw_bounds(

@@ -10,9 +10,11 @@ from txsim.errors import InputError
 from txsim.frontend import EnergyModel, FrontEnd
 from txsim.network import Ladder, MeasuredNetwork
 from txsim.parameters import PARAMETERS
+from txsim.transports.spice_events import files_beside
 
 FORMAT_VERSION = 1
 _DRIVE_SAMPLES, _USUAL_BLOCK_LENGTH = 2040, 255  # ngspice takes some seconds for so many
+_SHARP_STEPS, _BROAD_STEPS = 128, 40  # in a carrier's cycle, for many resonators and for few
 _THERMAL_VOLTS = 0.025865  # at SPICE's 27 °C
 _LEAST_OHMS, _LEAST_DIODE_VOLTS = 1e-3, 0.05  # SPICE has no ideal switch or diode
 _DIODE_EXPONENT = 27.0  # a silicon diode's drop in thermal volts; other drops scale its slope
@@ -24,11 +26,16 @@ def check_netlist(front_end: FrontEnd, drive: str) -> None:
         raise InputError("a measured network has no parts for a netlist: leave out one of the two")
     if not drive.isprintable() or any(mark in drive for mark in "\"';$"):
         raise InputError(f"a netlist cannot name the file {drive!r}: leave out quotes, ; and $")
+    if front_end.band.has_carrier and Path(drive).name != drive:
+        raise InputError("on a carrier the netlist and its .pwl file must lie in one folder")
 
 
 def left_out(front_end: FrontEnd) -> str | None:
     """A warning, if the netlist lacks a fault that `front_end` has."""
-    slow = max(front_end.rise_time, front_end.fall_time) > FrontEnd.rise_time
+    slow = (
+        max(front_end.rise_time, front_end.fall_time)
+        > FrontEnd.rise_time / (front_end.band.ticks or 1) * 1.001
+    )
     faults = {
         "ripple": front_end.supply_ripple,
         "droop": front_end.supply_droop,
@@ -51,18 +58,31 @@ def drive_command(
     settings = {"bandwidth_hz": f"{config.energy.bandwidth_hz:.12g}"}
     if config.scheme != LinkConfig.scheme:
         settings["scheme"] = config.scheme
-    if config.table and stored:
+    # The mask has a say in these DACs, and only a stored run holds all of it.
+    follows_mask = bool(config.carrier_hz) or not front_end.dac_kind.keeps_edges
+    if (config.table or follows_mask) and stored:
         settings |= {"config": str(stored), "scheme": config.scheme}
+    elif follows_mask:
+        asked = {
+            "carrier_hz": config.carrier_hz,
+            "aclr_db": config.aclr_db,
+            "coil_q": front_end.coil_q,
+        }
+        settings |= {name: f"{x:.12g}" for name, x in asked.items() if x is not None}
+        settings |= {"mask": config.mask.name} if config.mask else {}
+        settings |= {"dac": front_end.dac} if config.dac_given else {}
     for name in ("block_length", "guard_time"):
         if (value := getattr(config, name)) is not None:
             settings[name] = str(value)
     length = config.block_length or _USUAL_BLOCK_LENGTH
     settings["blocks_per_frame"] = str(max(round(_DRIVE_SAMPLES / length), 1))
-    for name in (name for name, parameter in PARAMETERS.items() if parameter.group == "hardware"):
+    hardware = [name for name, parameter in PARAMETERS.items() if parameter.group == "hardware"]
+    for name in [] if follows_mask and stored else hardware:
         if (value := getattr(front_end, name, None)) != getattr(FrontEnd, name, None):
             text = f"{value:.12g}" if isinstance(value, float) else str(value)
             settings[name] = "ideal" if value is None else text
-    if snr_db is not None and (front_end.dac_kind.is_tuned or config.scheme == "sigma-delta"):
+    is_tuned = front_end.dac_kind.is_tuned or config.chooses_dac or config.scheme == "sigma-delta"
+    if snr_db is not None and is_tuned:
         settings["design_snr_db"] = f"{snr_db:g}"
     options = (f"--{name.replace('_', '-')} {shlex.quote(x)}" for name, x in settings.items())
     return " ".join(["txsim transmit --to", shlex.quote(drive), *options])
@@ -100,7 +120,15 @@ def write_netlist(
     slope = max(energy.diode_volts, _LEAST_DIODE_VOLTS) / (_DIODE_EXPONENT * _THERMAL_VOLTS)
     leak_amps = volts / (energy.load_ohms + energy.on_resistance_ohms) / math.exp(_DIODE_EXPONENT)
     parts, load_node = _ladder_lines(ladder)
-    command = command or drive_command(LinkConfig(front_end=front_end, energy=energy), drive)
+    carrier_hz = front_end.band.ticks * energy.bandwidth_hz or None
+    own = LinkConfig(front_end=front_end, energy=energy, carrier_hz=carrier_hz, physical_units=True)
+    command = command or drive_command(own, drive)
+    source, method, steps = drive, "gear", "32"
+    if carrier_hz:
+        # Gear's method and long steps would both detune the resonators.
+        is_sharp = ladder and ladder.part_count > 4
+        steps = f"{front_end.band.centre * (_SHARP_STEPS if is_sharp else _BROAD_STEPS):g}"
+        source, method = files_beside(Path(drive))[1].name, "trap"
     lines = [
         "A half bridge and its output ladder",
         f"* txsim netlist format {FORMAT_VERSION}",
@@ -109,7 +137,7 @@ def write_netlist(
         f"*   {_printable(command)}",
         "*   ngspice -b -r bridge.raw THIS_FILE",
         "*   txsim receive --from bridge.raw --channel out --snr-db 30",
-        f'.include "{drive}"',
+        f'.include "{source}"',
         "",
         f"Vplus plus 0 {volts:.6g}",
         f"Vminus minus 0 {-volts:.6g}",
@@ -132,9 +160,9 @@ def write_netlist(
         "Cdrawn drawn 0 {txsim_interval}",
         ".ic v(drawn)=0",
         "",
-        ".options method=gear",
+        f".options method={method}",
         ".save v(out) v(bridge) v(drawn)",
-        ".tran {txsim_interval/32} {txsim_end}",
+        f".tran {{txsim_interval/{steps}}} {{txsim_end}}",
         ".end",
     ]
     write_text(Path(path), "\n".join(lines) + "\n")
@@ -147,13 +175,20 @@ def _printable(text: str) -> str:
 def _ladder_lines(ladder: Ladder | None) -> tuple[list[str], str]:
     """The parts, and the node where they end."""
     lines, node = [], "bridge"
-    for number, branch in enumerate(ladder.branches if ladder else (), 1):
+    digits = 9 if ladder and ladder.tanks else 6  # a narrow resonator needs them
+    for number, (branch, tank) in enumerate(ladder.arms if ladder else (), 1):
         parts = [(kind, value) for kind, value in zip("LRC", branch, strict=True) if value]
         end = f"n{number}" if number % 2 else "0"
-        nodes = [node, *(f"n{number}_{inner}" for inner in range(1, len(parts))), end]
+        count = len(parts) + any(tank)
+        nodes = [node, *(f"n{number}_{inner}" for inner in range(1, count)), end]
         lines += [
-            f"{kind}{number} {nodes[place]} {nodes[place + 1]} {value:.6g}"
+            f"{kind}{number} {nodes[place]} {nodes[place + 1]} {value:.{digits}g}"
             for place, (kind, value) in enumerate(parts)
         ]
-        node = end if number % 2 and parts else node
+        if any(tank):
+            coil_end = f"n{number}_t" if tank.ohms else end
+            lines.append(f"L{number}t {nodes[-2]} {coil_end} {tank.henries:.{digits}g}")
+            lines += [f"R{number}t {coil_end} {end} {tank.ohms:.6g}"] if tank.ohms else []
+            lines.append(f"C{number}t {nodes[-2]} {end} {tank.farads:.{digits}g}")
+        node = end if number % 2 and count else node
     return lines, node

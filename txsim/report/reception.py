@@ -37,15 +37,17 @@ def reception_rows(reception: Reception) -> dict[str, str]:
         )
     noiseless = r.snr_db is not None and r.snr_db > NOISELESS_DB
     if r.snr_db is not None:
-        assert r.carrier_offset is not None
-        carrier = f"{r.carrier_offset:+.5f} cycles per sample"
-        if r.sample_rate_hz:
-            carrier = f"{r.carrier_offset * r.sample_rate_hz:+.0f} Hz"
+        assert r.carrier_offset is not None and r.carrier_from_tuning is not None
+        carrier = _frequency_text(r.carrier_from_tuning, r.sample_rate_hz)
+        if abs(r.carrier_from_tuning - r.carrier_offset) * (r.samples_per_interval or 0) > 0.5:
+            error = _frequency_text(r.carrier_offset, r.sample_rate_hz)
+            carrier += f" ({error} from where `transmit` puts it)"
         rows["signal"] = (
             f"{r.scheme}, N = {r.block_length}, {r.samples_per_interval:.6g} samples per interval"
         )
         if r.symbol_rate_hz:
             rows["signal"] += f", W = {with_prefix(r.symbol_rate_hz / 2, 'Hz', 6)}"
+        rows["signal"] += ", two streams" * (r.streams == 2)
         rows["offsets"] = f"carrier {carrier}"
         rows["offsets"] += "" if r.clock_ppm is None else f", clock {r.clock_ppm:+.1f} ppm"
         rows["offsets"] += ", spectrum inverted" if r.inverted else ""
@@ -81,6 +83,12 @@ def reception_rows(reception: Reception) -> dict[str, str]:
             f"{_REFERENCES[reference.kind]}"
         )
     return rows
+
+
+def _frequency_text(cycles: float, sample_rate_hz: float | None) -> str:
+    if sample_rate_hz:
+        return f"{cycles * sample_rate_hz:+.0f} Hz"
+    return f"{cycles:+.5f} cycles per sample"
 
 
 def path_text(path: PathReport, with_cost: bool = True) -> str:

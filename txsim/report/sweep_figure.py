@@ -92,7 +92,8 @@ def draw_sweep(
     x_label = _lay_out_x(axes, points, x_name)
     style.finish(axes, title, x_label, style.RATE_LABEL, "best" if legend else None)
     stated = (
-        point.get("bits_per_second") is not None and point["config"]["bandwidth_hz"]
+        point.get("bits_per_second") is not None
+        and point["config"]["bandwidth_hz"] * (2 if point["config"].get("carrier_hz") else 1)
         for point in points
         if point["mi_lower"] >= 0
     )

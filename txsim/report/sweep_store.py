@@ -69,7 +69,7 @@ class SweepStore:
                 "coordinates": point.coordinates,
                 **asdict(
                     RatePoint(**with_fault(self.finished[point.index]["result"], {})).at_bandwidth(
-                        point.config.stated_bandwidth_hz
+                        point.config.stated_width_hz
                     )
                 ),
                 "config": point.config.to_mapping(),
@@ -98,6 +98,7 @@ class SweepStore:
             named = point["coordinates"].get(key, self._description["parameters"].get(key))
             config[key] = named if isinstance(named, str | None) else "inline"
         config.pop("cutoff_given", None)
+        config.pop("dac_given", None)
         # The config asks for these; the result says what was done.
         asked = {f"{name}_asked": config.pop(name) for name in ("blocks", "estimator", "aclr_db")}
         figures = {name: value for name, value in point.items() if not isinstance(value, dict)}

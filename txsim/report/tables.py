@@ -17,6 +17,7 @@ _NOT_IN_LABELS = (
     "physical_units",
     "estimator",
     "cutoff_given",
+    "dac_given",
 )
 _RATE_COLUMNS = ("carries at least", "carries at most", "simple receiver", "a file gets", "bound")
 
@@ -25,13 +26,17 @@ def describe_link(result: LinkResult) -> str:
     """A run's title: its scheme, block length, bandwidth, DAC, mask and path."""
     config, ticks = result.config, result.config.front_end.oversampling
     own, bandwidth_hz = config.to_mapping().get("own_parts", {}), config.stated_bandwidth_hz
-    dac = config.front_end.dac_kind.title
+    dac = "best DAC" if config.chooses_dac else config.front_end.dac_kind.title
     dac = f"ideal {dac}" if ticks is None else f"{dac} at {ticks} ticks per interval"
-    dac += f" ({with_prefix(2 * bandwidth_hz * ticks, 'Hz')})" if ticks and bandwidth_hz else ""
+    dac += (
+        f" ({with_prefix(2 * config.occupied_hz * ticks, 'Hz')})" if ticks and bandwidth_hz else ""
+    )
     parts = [own.pop("signalling", f"{config.scheme}, N = {config.samples_per_block}")]
     parts += [f"W = {with_prefix(bandwidth_hz, 'Hz')}"] if bandwidth_hz else []
+    parts += [f"carrier {with_prefix(config.carrier_hz, 'Hz', 6)}"] if config.carrier_hz else []
     parts += [] if "front_end" in own else ["class B" if config.scheme == "linear" else dac]
     parts += [f"mask {config.aclr_db:g} dB"] if config.aclr_db is not None else []
+    parts += [f"mask {config.mask.name}"] if config.mask else []
     parts += [f"path {config.path.name}"] if config.path else []
     parts += [f"{config.firmware_bits}-bit firmware"] if config.firmware_bits else []
     return ", ".join(parts + [f"{role.replace('_', ' ')} {name}" for role, name in own.items()])
@@ -44,7 +49,7 @@ def distinguishing_labels(results: Sequence[LinkResult]) -> list[str]:
         config |= config.pop("own_parts", {})
         config["oversampling"] = config["oversampling"] or "ideal"
         config["table"] = config["table"] and _checksum(config["table"])
-        for key in ("network", "path"):
+        for key in ("network", "path", "mask"):
             config[key] = (held := config[key]) and f"{held['name']} ({_checksum(held)})"
     labels = []
     for config in configs:
@@ -88,6 +93,10 @@ def link_table(result: LinkResult) -> str:
     if has_output_stage(result.config) and len({point.aclr_db for point in result.points}) > 1:
         columns["ACLR dB"] = lambda p: format_estimate(p.aclr_db, p.aclr_db_stderr, 1)
         columns["filter"] = lambda point: short_name(point.filter)
+    if result.config.mask and len(result.points) > 1:
+        columns["mask dB"] = lambda p: format_estimate(p.mask_margin_db, p.mask_margin_db_stderr, 1)
+    if result.config.chooses_dac:
+        columns["DAC"] = lambda point: point.variant or "rounding"
     if tuned:
         columns["edges"] = lambda point: f"{point.edges_per_sample:.2f}"
         columns["tuning"] = lambda point: point.variant or "no look-ahead"
@@ -112,7 +121,7 @@ def link_table(result: LinkResult) -> str:
         lines[-1] += f" Energy per bit at {last.snr_db:g} dB: {_energy_text(vars(last))}."
     if (bandwidth_hz := result.config.stated_bandwidth_hz) and not linear:
         lines.append(_times_text(result.config.front_end, 0.5 / bandwidth_hz))
-    if last.variant and not (tuned or linear):
+    if last.variant and not (tuned or linear or result.config.chooses_dac):
         lines.append(f"Best input at {last.snr_db:g} dB: {last.variant}.")
     return "\n\n".join(filter(None, [title, table, "\n".join(lines), output_stage_text(result)]))
 
@@ -130,6 +139,12 @@ def sweep_table(points: Sequence[Mapping[str, Any]]) -> str:
                 _energy_text(point),
                 short_name(point["filter"]),
             ]
+    for title, key in (("DAC", "dac"), ("mask dB", "mask_margin_db")):
+        values = [point.get(key) for point in points]
+        if len(set(values)) > 1 and key not in points[0]["coordinates"]:
+            header.append(title)
+            for row, value in zip(rows, values, strict=True):
+                row.append(f"{value:.1f}" if isinstance(value, float) else value or "-")
     table = _rate_table(header, rows, points)
     return "\n".join([table, "", *_legend(points)])
 

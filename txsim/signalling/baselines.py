@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.fft
 
 from txsim._base.arrays import Floats
+from txsim.channel.band import BASEBAND, Band
 from txsim.frontend import SigmaDeltaModulator
+from txsim.frontend.carrier import grid_delays
 from txsim.receiver import ChannelModel
 from txsim.receiver.binary import binary_bound
 from txsim.signalling.protocol import InputChoice, Sent
@@ -37,6 +40,7 @@ class SigmaDelta:
     gaussian: bool
     back_off_db: float
     looks_ahead: bool = False  # the front end's DAC takes the modulator's place
+    band: Band = BASEBAND
 
     @property
     def law(self) -> SampleLaw:
@@ -52,8 +56,20 @@ class SigmaDelta:
 
     def send(self, uniforms: Floats) -> tuple[Sent, Waveform]:
         samples = self.law.samples(uniforms)
-        make = self.modulator.staircase if self.looks_ahead else self.modulator
-        return Sent(samples, samples), make(samples)
+        if self.looks_ahead:
+            return Sent(samples, samples), self.modulator.staircase(samples)
+        return Sent(samples, samples), self.modulator(self._on_own_grids(samples))
+
+    def _on_own_grids(self, samples: Floats) -> Floats:
+        """On a carrier the two streams' ticks lie apart, and each is modulated for its own."""
+        if not self.band.has_carrier:
+            return samples
+        frequencies, delays = (
+            scipy.fft.rfftfreq(self.block_length),
+            grid_delays(self.band, len(samples)),
+        )
+        spectrum = scipy.fft.rfft(samples) * np.exp(-2j * np.pi * frequencies * delays)
+        return np.asarray(scipy.fft.irfft(spectrum, self.block_length))
 
     def quick_rates(self, model: ChannelModel, sent: Sent, received: Floats) -> Floats:
         return self.law.quick_rates(model, sent, received)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 
 from txsim._base.arrays import Complexes, Floats
-from txsim.frontend.linear import POINTS_PER_INTERVAL, SPECTRUM_PERIOD, clipped_spectrum
+from txsim.frontend.linear import POINTS_PER_INTERVAL, SPECTRUM_PERIOD, amplitudes, clipped_spectrum
 from txsim.frontend.power import Lines
 from txsim.receiver import ChannelModel
 from txsim.signalling.peaks import with_peaks_cancelled
@@ -54,14 +54,14 @@ class Linear:
 
     def send(self, uniforms: Floats) -> tuple[Sent, Waveform]:
         samples = self.law.samples(uniforms)
-        length = self.block_length
+        length, streams = self.block_length, self.law.streams
         spectrum = scipy.fft.rfft(samples, norm="forward")
         if self.peak_cancel_frequency:
-            spectrum = with_peaks_cancelled(spectrum, length, self.peak_cancel_frequency)
+            spectrum = with_peaks_cancelled(spectrum, length, self.peak_cancel_frequency, streams)
         spectrum *= turns_to_first_level(spectrum.shape[1], length)
         levels = scipy.fft.irfft(spectrum, POINTS_PER_INTERVAL * length, norm="forward")
         if self.never_clips:
-            levels /= np.maximum(abs(levels).max(axis=1, keepdims=True), 1.0)
+            levels /= np.maximum(amplitudes(levels, streams).max(axis=1, keepdims=True), 1.0)
         times = np.broadcast_to(np.arange(levels.shape[1]) / POINTS_PER_INTERVAL, levels.shape)
         return Sent(samples, samples), Waveform(times, levels, length, cyclic=True)
 
@@ -72,8 +72,14 @@ class Linear:
         """The mean spectrum behind the amplifier, which only plain samples have in closed form."""
         if not self.plain:
             return None
-        powers = np.add(*clipped_spectrum(self.law.rms))
-        return Lines(SPECTRUM_PERIOD, np.zeros(0, np.complex128), np.tile(powers, (blocks, 1)))
+        streams = self.law.streams
+        powers = np.add(*clipped_spectrum(self.law.rms, streams))
+        powers = powers if streams == 1 else np.array([[powers / 2] * 2])
+        return Lines(
+            SPECTRUM_PERIOD,
+            np.zeros(0, np.complex128),
+            np.repeat(np.atleast_2d(powers), blocks, axis=0),
+        )
 
 
 def turns_to_first_level(count: int, length: int) -> Complexes:

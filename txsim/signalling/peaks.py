@@ -1,11 +1,13 @@
 """Tone reservation: a signal above the band, which no receiver hears, cancels a block's peaks."""
 
 import math
+from typing import Any
 
 import numpy as np
 import scipy.fft
 
 from txsim._base.arrays import Complexes
+from txsim.frontend.linear import within_rails
 
 _POINTS_PER_INTERVAL = 8
 # A hundred steps would gain about 0.01 bit at 30 dB, and 0.04 bit at 50 dB.
@@ -20,7 +22,9 @@ def highest_free_line(length: int, frequency: float) -> int:
     return math.floor(frequency * length - 0.5)
 
 
-def with_peaks_cancelled(spectrum: Complexes, length: int, frequency: float) -> Complexes:
+def with_peaks_cancelled(
+    spectrum: Complexes, length: int, frequency: float, streams: int = 1
+) -> Complexes:
     """Extend each block's lines 0..N//2 up to `frequency`, so that clipping at ±1 takes least.
 
     The energy that clipping takes is convex in the added lines. Douglas-Rachford splitting finds
@@ -33,12 +37,12 @@ def with_peaks_cancelled(spectrum: Complexes, length: int, frequency: float) -> 
     kept[free] = 1.0
     wanted = spectrum.astype(np.complex64)
     pull = (1 - kept[:band]) * wanted
-    state = scipy.fft.irfft(wanted, size, norm="forward")
+    state: Any = scipy.fft.irfft(wanted, size, norm="forward")
     for _ in range(_STEPS):
-        clipped = np.clip(state, -1.0, 1.0)
+        clipped = within_rails(state, streams)
         lines = scipy.fft.rfft(2 * clipped - state, norm="forward")
         lines *= kept
         lines[:, :band] += pull
         state += _RELAXATION * (scipy.fft.irfft(lines, size, norm="forward") - clipped)
-    added = scipy.fft.rfft(np.clip(state, -1.0, 1.0), norm="forward")[:, free]
+    added = scipy.fft.rfft(within_rails(state, streams), norm="forward")[:, free]
     return np.hstack([spectrum, added])

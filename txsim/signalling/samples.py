@@ -10,14 +10,16 @@ from txsim._base.arrays import Floats
 from txsim.receiver import ChannelModel, quick_bound
 from txsim.signalling.protocol import InputChoice, Sent
 
-_UNIFORM_LOSS_BITS = math.log2(2 * math.pi * math.e / 12) / 2
-
 
 class SampleLaw(NamedTuple):
-    """`back_off_db` is how far the samples' RMS lies below the rails."""
+    """`back_off_db` is how far the samples' RMS lies below the rails.
+
+    With two `streams`, uniform samples fill a disc, since a carrier clips on its amplitude.
+    """
 
     gaussian: bool
     back_off_db: float
+    streams: int = 1
 
     @property
     def rms(self) -> float:
@@ -26,7 +28,7 @@ class SampleLaw(NamedTuple):
     @property
     def loss_bits(self) -> float:
         """How much less entropy a sample has than a Gaussian one of the same power."""
-        return 0.0 if self.gaussian else _UNIFORM_LOSS_BITS
+        return 0.0 if self.gaussian else math.log2(2 * math.pi * math.e / self._spread) / 2
 
     @property
     def choice(self) -> InputChoice:
@@ -37,7 +39,15 @@ class SampleLaw(NamedTuple):
         name = "Gaussian" if self.gaussian else "uniform"
         return f"{name}, {self.back_off_db:g} dB back-off"
 
+    @property
+    def _spread(self) -> float:
+        """The area that two uniform samples fill, over the variance of one."""
+        return 4 * math.pi if self.streams == 2 else 12.0
+
     def samples(self, uniforms: Floats) -> Floats:
+        if self.streams == 2 and not self.gaussian:
+            points = 2 * self.rms * np.sqrt(uniforms[0::2]) * np.exp(2j * np.pi * uniforms[1::2])
+            return np.stack([points.real, points.imag], axis=1).reshape(uniforms.shape)
         unit = ndtri(uniforms) if self.gaussian else math.sqrt(12) * (uniforms - 0.5)
         return np.asarray(unit * self.rms)
 
@@ -46,5 +56,5 @@ class SampleLaw(NamedTuple):
         if self.gaussian:
             surprisal = (sent.message**2 / variance + math.log(2 * math.pi * variance)) / 2
         else:
-            surprisal = np.full_like(sent.message, math.log(12 * variance) / 2)
+            surprisal = np.full_like(sent.message, math.log(self._spread * variance) / 2)
         return quick_bound(model, sent.reference, received, surprisal.sum(axis=1))

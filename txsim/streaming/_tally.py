@@ -74,6 +74,7 @@ class Tally:
     def __init__(self, repeats: Repeats) -> None:
         self.expected_rate: float | None = None  # samples per interval, if the sender is known
         self.is_real = False
+        self.mixed_by = 0.0  # cycles per sample, by which the source has moved the capture down
         self.sent_snr_db = math.inf  # of the noise that the sender added, if it is known
         self._means: dict[str, RunningMean] = defaultdict(RunningMean)
         self._repeats, self._rate = repeats, MeasuredRate(repeats)
@@ -102,20 +103,27 @@ class Tally:
         clock_ppm = (rate / reference - 1) * 1e6
         carrier = abs(captured.carrier) if self.is_real else captured.carrier
         cycles = frame.carrier_cycles(carrier, reference)
-        offset = carrier - cycles / reference
-        if self.is_real and not cycles:
+        from_tuning = carrier + self.mixed_by
+        # A pin's carrier has no place of its own in a recording, as txsim's sample streams have.
+        is_pin = captured.streams == 2 or bool(self.mixed_by)
+        offset = from_tuning if is_pin else carrier - cycles / reference
+        inverted = cycles < 0 and not is_pin
+        if captured.is_mirrored is not None:
+            inverted = captured.is_mirrored != (self.is_real and captured.carrier < 0)
+        if self.is_real and not cycles and captured.streams == 1:
             # Nothing lies at right angles, so all error counts as noise.
             noise = score.error_power
         # Means of decibels, so that one bad frame does not speak for all.
         self._note(snr_db=_decibels(noise), sinr_db=_decibels(score.error_power))
-        self._note(clock_ppm=clock_ppm, carrier_offset=offset)
+        self._note(clock_ppm=clock_ppm, carrier_offset=offset, carrier_from_tuning=from_tuning)
         if score.gamma is not None:
             self._note(log_gamma=math.log(score.gamma))
         self._bits += score.file_bits
-        self._intervals += captured.intervals
+        self._intervals += captured.intervals * captured.streams
         length = kind_of(header).block_samples(header)
         self._latest = {"scheme": score.scheme, "block_length": length}
-        self._latest |= {"samples_per_interval": reference, "inverted": cycles < 0}
+        self._latest |= {"samples_per_interval": reference, "inverted": inverted}
+        self._latest["streams"] = captured.streams
         self._latest |= {} if nominal else {"clock_ppm": None}
         blocks = RunningMean() if score.blocks is None else self.add_rate(header, score.blocks)
         samples, intact = header.blocks * length, score.intact_bits
@@ -135,7 +143,7 @@ class Tally:
     def _nominal_rate(self, rate: float) -> float | None:
         if (expected := self.expected_rate) and abs(rate / expected - 1) < _CLOCK_TOLERANCE:
             return frame.usual_rate(expected, _ROUNDING) or expected
-        return None if self.is_real else frame.usual_rate(rate, _CLOCK_TOLERANCE)
+        return None if self.is_real or self.mixed_by else frame.usual_rate(rate, _CLOCK_TOLERANCE)
 
     def _note(self, **values: float) -> None:
         for name, value in values.items():
@@ -161,12 +169,15 @@ class Tally:
             "snr_db_stderr": finite(self._repeats.stderr(snr)),
             "clock_ppm": means["clock_ppm"].mean,
             "carrier_offset": means["carrier_offset"].mean,
+            "carrier_from_tuning": means["carrier_from_tuning"].mean,
             "net_rate": self._bits / air_time,
             **self._latest,
         }
         if sample_rate_hz:
             figures["symbol_rate_hz"] = sample_rate_hz / figures["samples_per_interval"]
-            figures["net_bits_per_second"] = figures["net_rate"] * figures["symbol_rate_hz"]
+            samples_hz = figures["streams"] * figures["symbol_rate_hz"]
+            figures["net_bits_per_second"] = figures["net_rate"] * samples_hz
+            figures["carrier_from_tuning_hz"] = figures["carrier_from_tuning"] * sample_rate_hz
         if means["log_gamma"].count:
             figures["gamma"] = math.exp(means["log_gamma"].mean)
             figures["bound"] = rate_bound(figures["gamma"], figures["snr_db"])
@@ -190,6 +201,8 @@ def noise_variance(blocks: Equalised) -> float:
 
     It is the median over groups of values, so that no burst, dropout or spur passes for noise.
     """
+    if blocks.noise_alone is not None:
+        return max(blocks.noise_alone, _LEAST_VARIANCE)
     heard = (np.abs(blocks.spectrum) ** 2).sum(axis=1) > _HEARD
     quadrature = blocks.quadrature[heard] if heard.any() else blocks.quadrature
     # A group is a block's frequencies, or with a spur a few frequencies of every block.

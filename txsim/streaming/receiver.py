@@ -157,6 +157,7 @@ class Receiver:
         """
         tally, self.stream_rate_hz = self._scorer.tally, source.sample_rate_hz
         tally.expected_rate, tally.is_real = source.expected_rate, source.is_real
+        tally.mixed_by = source.mixed_by
         self._scorer.source = source
         self._radios = (source.settings,) if source.settings else ()
         patience, recorder = Patience(source), Recorder(self._record, source)
@@ -184,6 +185,10 @@ class Receiver:
             rate_hz = rate_hz and rate_hz * kept
             if "samples_per_interval" in figures:
                 figures["samples_per_interval"] *= kept
+                figures["carrier_from_tuning"] /= kept
+                figures["carrier_offset"] /= (
+                    kept if source.mixed_by or figures["streams"] == 2 else 1
+                )
         path, symptoms = None, self._scorer.symptoms.warnings(self.stream_rate_hz, failed)
         if self._last and "snr_db" in figures:
             path = report_of(self._last, response_of(self._last), figures["snr_db"])

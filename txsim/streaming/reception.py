@@ -230,6 +230,11 @@ class Reception:
         clock_ppm: How many parts per million faster the receiver's clock runs than the sender's.
             None where the nominal `samples_per_interval` is unknown.
         carrier_offset: The carrier's distance from its nominal frequency, in cycles per sample.
+            The nominal one is where `transmit` puts a stream. A pin's own carrier has none.
+        carrier_from_tuning, carrier_from_tuning_hz: Where the carrier lies in the stream, with
+            nothing taken off: from the radio's tuning, or from DC in a real-valued capture.
+        streams: 2 if the frames have blocks on both I and Q, and else 1. A rate is for each of
+        them.
         inverted: Whether the spectrum was mirrored, as when I and Q are swapped.
         payload: How the transfer went, if the frames carry a file.
         path: The echoes and the ripple between the transmitter and the samples.
@@ -276,6 +281,9 @@ class Reception:
     radios: tuple[RadioSettings, ...] = ()
     warnings: tuple[str, ...] = ()
     faults: tuple[str, ...] = ()
+    streams: int | None = None
+    carrier_from_tuning: float | None = None
+    carrier_from_tuning_hz: float | None = None
 
     @property
     def measurement_faults(self) -> tuple[str, ...]:

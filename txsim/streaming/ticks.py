@@ -7,6 +7,7 @@ import numpy as np
 
 from txsim._base.arrays import Bytes
 from txsim._base.checks import check_count
+from txsim.frontend.carrier import Ticks
 from txsim.modem import frame
 from txsim.waveform import Waveform
 
@@ -56,9 +57,21 @@ class GivenTicks:
         times = np.concatenate([ends[:1], np.maximum(times, ends[0]), ends[1:]])
         return Waveform(times[None], np.append(levels, 0.0)[None], length)
 
+    def levels(self, number: int) -> Ticks:
+        """The ticks of piece `number` alone, as ±1."""
+        ticks, start = self.oversampling, number * self._piece_intervals
+        first, count = start * ticks, min(self._piece_intervals, self.intervals - start) * ticks
+        bits = np.unpackbits(self.packed[first // 8 : (first + count) // 8 + 1])[first % 8 :][
+            :count
+        ]
+        return (2 * np.pad(bits, (0, count - len(bits)), "edge").astype(np.int8) - 1).astype(
+            np.int8
+        )
+
     @property
     def _piece_intervals(self) -> int:
-        return max(_PIECE_TICKS // max(self.oversampling, 32), _LEAST_PIECE_INTERVALS)
+        """Even, so that each piece of a carrier holds whole cycles."""
+        return max(_PIECE_TICKS // max(self.oversampling, 32) // 2 * 2, _LEAST_PIECE_INTERVALS)
 
 
 def preamble_oversampling(packed: Bytes) -> int | None:

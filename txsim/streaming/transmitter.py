@@ -14,17 +14,28 @@ import numpy as np
 from txsim._base.arrays import Floats, Samples
 from txsim._base.interrupts import uninterrupted
 from txsim._base.parallel import map_in_order, thread_count
+from txsim.channel.band import Band
 from txsim.channel.noise import MAX_SNR_DB
 from txsim.errors import InputError
-from txsim.modem import FirmwareFrames, Modulator, SequentialFrames
+from txsim.frontend import FrontEnd
+from txsim.frontend.carrier import PIN_TICKS, Ticks
+from txsim.modem import (
+    FirmwareFrames,
+    FittedFrames,
+    Modulator,
+    SequentialFrames,
+    carrier_signal,
+    two_streams,
+)
 from txsim.modem.demodulator import LOOKAHEAD_SAMPLES
 from txsim.modem.frame import Frames as Frames
 from txsim.modem.frame import whole_frame
 from txsim.modem.modulator import Rendered
 from txsim.modem.seeded import SeededFrames
+from txsim.randomness import Stream, generator
 from txsim.streaming.ticks import GivenTicks
 from txsim.transports import Sink
-from txsim.transports.exports import WaveformSink
+from txsim.transports.exports import BitsSink, WaveformSink
 from txsim.transports.raw import FileSink
 from txsim.transports.zeromq import ZmqSink
 from txsim.waveform import Waveform
@@ -71,7 +82,7 @@ class Transmitter:
             self.modulator = replace(self.modulator, as_firmware=True)
         if isinstance(self.content, GivenTicks):  # they have been through a DAC already
             settings: Any = {"dac": "round", "max_edges": None, "edge_correction": 0.0}
-            settings["oversampling"] = self.content.oversampling
+            settings["oversampling"] = self.content.oversampling // self._band.streams
             front_end = replace(self.modulator.front_end, **settings)
             self.modulator = replace(self.modulator, front_end=front_end)
         if self.modulator.front_end.needs_tuning:
@@ -95,9 +106,20 @@ class Transmitter:
         return self._frames_written - sum(1 for _ in queued)
 
     @property
+    def intervals(self) -> int:
+        """The length of the whole transmission in Nyquist intervals, or 0 if it is not known."""
+        return two_streams.intervals_of(self.content, self.streams)
+
+    @property
+    def streams(self) -> int:
+        """2 if the frames are on a carrier and have blocks on both I and Q, and else 1."""
+        has_two = isinstance(self.content, SeededFrames | FittedFrames)
+        return self._band.streams if has_two and not self.modulator.as_firmware else 1
+
+    @property
     def total_samples(self) -> int | None:
         """How many IQ samples `send` will write, or None if the content has no known length."""
-        if not (intervals := getattr(self.content, "intervals", 0)):
+        if not (intervals := self.intervals):
             return None
         silence = _LEAD_SAMPLES + 2 * self.modulator.spill_samples + _TAIL_SAMPLES
         return int(intervals * self.modulator.rate + silence)
@@ -107,12 +129,12 @@ class Transmitter:
         self._render(max(self.content.frames - 1, 0))
 
     def pace_warning(self, sample_rate_hz: float) -> str | None:
-        """A warning if a look-ahead DAC is too slow here for a radio at this rate, or else None.
+        """A warning if the DAC is too slow here for a radio at this rate, or else None.
 
         It times the making of a few frames, so call `prepare` first.
         """
         front_end = self.modulator.front_end
-        if not front_end.tuned_dac:
+        if not (front_end.tuned_dac or self._band.has_carrier):
             return None
         workers, began = min(thread_count(self.threads), thread_count(None)), time.perf_counter()
         made = map_in_order(self._render, [0] * workers, workers)
@@ -140,6 +162,8 @@ class Transmitter:
             self._send_waveform(sink, after_frame)
             return
         modulator = self.modulator
+        if sink.is_real and modulator.baseband and self._band.has_carrier:
+            raise InputError("a pin's carrier needs I and Q, or a tone: leave out --baseband")
         if sink.is_real and modulator.snr_db is not None and not modulator.baseband:
             # I alone has half of the signal's power, against the same density of noise.
             modulator = replace(
@@ -173,6 +197,8 @@ class Transmitter:
         """
         if not isinstance(sink, ZmqSink):
             raise InputError("switching times go to ZeroMQ only: for a file use `txsim encode`")
+        if self._band.has_carrier:
+            raise InputError("a carrier has too many edges to stream their times: write .bits")
         if self._in_pieces:
             raise InputError("given ticks have no frames whose switching times could be sent")
 
@@ -194,6 +220,9 @@ class Transmitter:
             raise InputError(
                 "a switching waveform takes no noise: give --snr-db to `txsim receive`"
             )
+        if self._band.has_carrier:
+            self._send_pin(sink, front_end, after_frame)
+            return
         for number in self._numbers():
             ideal = self._ideal(number)
             amplified = sink.models_the_amplifier
@@ -204,13 +233,42 @@ class Transmitter:
                 self._frames_written += 1
             after_frame()
 
+    def _send_pin(
+        self, sink: WaveformSink, front_end: FrontEnd, after_frame: Callable[[], None]
+    ) -> None:
+        ticks = PIN_TICKS * self._band.ticks
+        with closing(map_in_order(self._pin, self._numbers(), self.threads)) as pins:
+            for number, pin in enumerate(pins):
+                rng = generator(self.modulator.seed, Stream.FRONT_END, number)
+                with uninterrupted():
+                    if isinstance(sink, BitsSink):
+                        self._samples_written += sink.write_ticks(pin > 0, ticks)
+                    else:
+                        for piece in carrier_signal.amplified_pieces(front_end, pin, rng):
+                            self._samples_written += sink.write_piece(piece, ticks, on_carrier=True)
+                    self._frames_written += 1
+                after_frame()
+
+    def _pin(self, number: int) -> Ticks:
+        if isinstance(self.content, GivenTicks):
+            return self.content.levels(number)
+        return carrier_signal.pin_ticks(self.modulator.front_end, self._ideal(number))
+
     def _render(self, number: int) -> Rendered:
+        if self._band.has_carrier:
+            return self.modulator.render_pin(number, self._pin(number))
         return self.modulator.render(number, self._ideal(number), self._in_pieces)
 
     def _ideal(self, number: int) -> Waveform:
         if isinstance(self.content, GivenTicks):
             return self.content.piece(number)
+        if self.streams == 2:
+            return two_streams.frame_waveform(*self.content.frame(number))
         return whole_frame(self.content, number)
+
+    @property
+    def _band(self) -> Band:
+        return self.modulator.front_end.band
 
     @property
     def _in_pieces(self) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
-from txsim._base.arrays import Complexes, Floats, Samples
+from txsim._base.arrays import Complexes, Floats, Integers, Samples
 from txsim._base.jit import lean_kernel
 from txsim.channel.resampling import polyphase_taps, resample
 from txsim.sync.acquisition import peak_shift
@@ -102,6 +102,16 @@ def block_spectra(
     # numpy checks that the view lies within the samples.
     size, strides = baseband.itemsize, (2 * stride * baseband.itemsize, baseband.itemsize)
     periods = np.ndarray((blocks, 2 * period), baseband.dtype, baseband, 2 * first * size, strides)
+    return _spectra_of(periods)
+
+
+def spectra_at(baseband: Samples, firsts: Integers, period: int) -> Complexes:
+    """As `block_spectra`, for blocks that are not evenly spaced."""
+    return _spectra_of(baseband[2 * firsts[:, None] + np.arange(2 * period)])
+
+
+def _spectra_of(periods: Samples) -> Complexes:
+    period = periods.shape[1] // 2
     spectra, half = scipy.fft.fft(periods, norm="forward"), period // 2
     return np.concatenate(
         [spectra[:, 2 * period - half :], spectra[:, : half + 1]], 1, dtype=np.complex128

@@ -46,6 +46,7 @@ class Equalised(NamedTuple):
     gains: Floats  # per frequency: what a level of 1 became in the stream
     interference: Interference | None = None
     coloured: bool = False  # whether a long path has left some frequencies far noisier than others
+    noise_alone: float | None = None  # a sample's, where two streams leave no `quadrature`
 
     @property
     def mean_variance(self) -> float:
@@ -171,6 +172,44 @@ class Equaliser:
             strength = received[period // 2 :] + received[period // 2 :: -1]
         gains = np.sqrt(strength / 2)
         return Equalised(spectrum, variances, quadrature, gains, interference, bool(self.shapes))
+
+    def two_streams(self, spectra: Complexes, trainings: Complexes, is_mirrored: bool) -> Equalised:
+        """The blocks I and Q of each of `spectra`, where the training was the same on both.
+
+        The sidebands then differ, so each is equalised alone. The two copies of the training
+        differ only by noise, which tells that from the distortion.
+        """
+        period = spectra.shape[1]
+        gains = _gains(self.coefficients, period, self.shapes)
+        upper, lower = _sidebands(_whitened(spectra, self.shapes) / (gains + 1e-150))
+        along, across = (upper + lower) / 2, (upper - lower) / (-2j if is_mirrored else 2j)
+        along[:, 0] -= self.offset
+        spectrum = np.stack([along + across, along - across], axis=1).reshape(-1, period // 2 + 1)
+
+        own = np.fft.fftshift(np.fft.fftfreq(len(self.noise.levels)))
+        levels = np.interp(np.fft.fftshift(np.fft.fftfreq(period)), own, self.noise.levels)
+        samples, count = self.training_samples, len(self.coefficients)
+        powers = np.abs(gains) ** 2 + 1e-300
+        levels = np.maximum(
+            levels * (samples + count) / (samples - count), _LEAST_ERROR * powers.mean()
+        )
+        variances = np.add(*_sidebands(levels / powers)).real / 2
+        variances[0] *= 1 + period / samples
+        noise = None
+        if len(trainings) == 2:
+            change = _whitened(np.diff(trainings, axis=0), self.shapes)
+            noise = TrainingNoise.of(change).base / 2 / float(powers.mean())
+        if self.shapes:
+            powers = np.abs(self.smooth_gains(period) * self.shapes(period).received_gains) ** 2
+        sizes = np.sqrt(np.add(*_sidebands(powers)).real / 2)
+        return Equalised(
+            spectrum,
+            variances,
+            np.zeros((0, len(sizes)), np.complex128),
+            sizes,
+            coloured=bool(self.shapes),
+            noise_alone=float(variances.mean()) if noise is None else noise,
+        )
 
 
 def _fit_gains(received: Complexes, known: Complexes, weights: Floats | None) -> Complexes:

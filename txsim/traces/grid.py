@@ -1,6 +1,8 @@
 """A trace as evenly spaced samples, about ten an interval, filtered before any is dropped."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -23,13 +25,17 @@ _FEWEST_RUNS = 256  # fewer give too uncertain a spread to be compared
 class Grid:
     """Yields a trace's samples, scaled so that the signal's range runs from about −½ to ½."""
 
-    def __init__(self, trace: Trace) -> None:
+    def __init__(self, trace: Trace, has_carrier: bool = False) -> None:
         self._trace = trace
         self.middle, self.swing = _range(trace)
         gap = _swing_time(trace, self.middle, self.swing)
         outer = _outer_share(trace, self.middle, self.swing)
         kept = _PER_SWING * (_SLOW_PATH if outer < _OUTER_SHARE else 1)
-        if trace.shape == "even":
+        # Enough to show a carrier whose half cycle is that gap, or four times as long.
+        self.carrier_step = max(gap / 2, trace.resolution)
+        if has_carrier:
+            self._fine_step, self._factor = trace.step if trace.shape == "even" else gap / 16, 1
+        elif trace.shape == "even":
             self._fine_step, self._factor = trace.step, max(_swing_rows(trace) // kept, 1)
         else:
             self._fine_step, self._factor = gap / (kept * _FINE), _FINE
@@ -44,7 +50,7 @@ class Grid:
     def __iter__(self) -> Iterator[Floats]:
         even = self._trace.shape == "even"
         fine = (values for _, values in self._trace.chunks()) if even else self._averages()
-        return _decimate(((values - self.middle) / self.swing for values in fine), self._factor)
+        return decimated(((values - self.middle) / self.swing for values in fine), self._factor)
 
     def _averages(self) -> Iterator[Floats]:
         """The mean over each fine step, from the exact integral of the lines between the rows."""
@@ -80,25 +86,34 @@ class Grid:
         yield np.full(16 * _PER_SWING * _FINE * (self._trace.shape == "held"), last_value)
 
 
-def _decimate(chunks: Iterable[Floats], factor: int) -> Iterator[Floats]:
-    """Low-pass and keep one value in `factor`, with no delay: output n lies at input n·factor."""
-    if factor == 1:
+def decimated(chunks: Iterable[Floats], factor: int, carrier: float = 0.0) -> Iterator[Any]:
+    """Low-pass and keep one value in `factor`, with no delay: output n lies at input n·factor.
+
+    With a `carrier`, in cycles per input sample, that is mixed down to 0, and the values are
+    complex.
+    """
+    if factor == 1 and not carrier:
         yield from chunks
         return
     half = _HALF_SPAN * factor
-    taps = windowed_sinc(np.arange(-half, half, dtype=np.float64), _CUTOFF / factor, half, _BETA)
-    taps, held = taps.reshape(-1, factor).T, np.zeros(half)
-
-    def drain(values: Floats) -> tuple[Floats, Floats]:
+    lags = np.arange(-half, half, dtype=np.float64)
+    taps: Any = windowed_sinc(lags, _CUTOFF / factor, half, _BETA)
+    if carrier:
+        taps = (taps * np.exp(-2j * np.pi * carrier * lags)).astype(np.complex64)
+    taps = np.ascontiguousarray(taps.reshape(-1, factor).T)
+    rails = taps.view(taps.real.dtype)  # a real product takes half of the time
+    held, done = np.zeros(half, rails.dtype), 0
+    for chunk in chain(chunks, [np.zeros(half)]):
+        values = np.concatenate([held, chunk], dtype=rails.dtype)
         count = max(len(values) // factor - 2 * _HALF_SPAN + 1, 0)
-        parts = values[: len(values) // factor * factor].reshape(-1, factor) @ taps
+        parts = (values[: len(values) // factor * factor].reshape(-1, factor) @ rails).view(
+            taps.dtype
+        )
         output = np.sum([parts[lag : lag + count, lag] for lag in range(2 * _HALF_SPAN)], axis=0)
-        return output, values[count * factor :]
-
-    for chunk in chunks:
-        output, held = drain(np.concatenate([held, chunk]))
+        if carrier:
+            output *= np.exp(-2j * np.pi * (carrier * factor * (done + np.arange(count)) % 1))
+        held, done = values[count * factor :], done + count
         yield output
-    yield drain(np.pad(held, (0, half)))[0]
 
 
 def _range(trace: Trace) -> tuple[float, float]:

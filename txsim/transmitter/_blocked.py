@@ -25,10 +25,12 @@ def check_band_is_open(plan: Plan, config: LinkConfig) -> None:
     ]
     if filter_response and plan.path:
         suspects.append((f"the output filter with {path_name}", plan.to_receiver, "both"))
+    bandwidth_hz = config.energy.bandwidth_hz
+    low_hz = config.carrier_hz - bandwidth_hz if config.carrier_hz else 0.0
     for name, response, to_check in suspects:
         if response and _capacity(response, snr_db) < _LEAST_BITS:
             raise InputError(
-                f"{name} blocks the band from 0 to {config.energy.bandwidth_hz:g} Hz: "
+                f"{name} blocks the band from {low_hz:g} to {low_hz + config.occupied_hz:g} Hz: "
                 f"{_loss_text(response)}, so that next to nothing arrives at an SNR of "
                 f"{snr_db:g} dB. Check {to_check}, or change bandwidth_hz or snr_db"
             )

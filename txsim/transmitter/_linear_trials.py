@@ -8,8 +8,8 @@ import scipy.fft
 
 from txsim._base.arrays import Complexes, Floats
 from txsim._base.statistics import RunningMean
-from txsim.frontend.linear import SPECTRUM_PERIOD, clipped_spectrum
-from txsim.network.mask import NEAR_EDGE, NEIGHBOURS, line_shares, margin_db_for
+from txsim.frontend.linear import SPECTRUM_PERIOD, LinearAmplifier, clipped, clipped_spectrum
+from txsim.network.mask import NEAR_EDGE, NEIGHBOURS, margin_db_for, power_within
 from txsim.randomness import Stream, uniform_blocks
 from txsim.receiver.channel_model import frequency_dimensions
 from txsim.signalling.linear import Linear, turns_to_first_level
@@ -29,7 +29,7 @@ class Clipped:
 
     Attributes:
         period: the lines lie at k/`period` cycles per interval.
-        powers: those of all lines, one-sided, up to the mask's end.
+        powers: those of all lines, one-sided, as far as clipping reaches.
         frequencies: some within the band, that stand for equal parts of it.
         signal, distortion: their densities there, where white samples of variance 1 have 1.
         margin_db: by how much `powers` must beat a mask, for other blocks to meet it too.
@@ -48,7 +48,7 @@ class Clipped:
 
 def by_formula(signalling: Linear) -> Clipped:
     """For plain Gaussian samples in long blocks. It misses no peak, however rare."""
-    signal, distortion = clipped_spectrum(signalling.law.rms)
+    signal, distortion = clipped_spectrum(signalling.law.rms, signalling.law.streams)
     band = np.arange(1, SPECTRUM_PERIOD // 2)
     density = SPECTRUM_PERIOD / 2
     return Clipped(
@@ -66,8 +66,11 @@ def by_trial(signalling: Linear, full: bool) -> Clipped:
     length = signalling.block_length
     full_blocks = max(_FULL_SAMPLES // length, _FEWEST_FULL_BLOCKS)
     blocks = full_blocks if full else max(_SHORT_SAMPLES // length, _FEWEST_SHORT_BLOCKS)
-    uniforms = uniform_blocks(0, blocks, length, stream=Stream.TUNING)
-    batches = np.array_split(uniforms, min(math.ceil(uniforms.size / _SAMPLES_PER_BATCH), blocks))
+    streams = signalling.law.streams
+    blocks -= blocks % streams
+    uniforms = uniform_blocks(0, blocks, length, stream=Stream.TUNING).reshape(-1, streams, length)
+    count = min(math.ceil(uniforms.size / _SAMPLES_PER_BATCH), len(uniforms))
+    batches = (batch.reshape(-1, length) for batch in np.array_split(uniforms, count))
     parts = [_lines_around_clipper(signalling, batch) for batch in batches]
     wanted, lines = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
 
@@ -86,7 +89,7 @@ def by_trial(signalling: Linear, full: bool) -> Clipped:
 
     leak_scatter = 0.0
     if not signalling.never_clips:
-        leaks = (powers @ line_shares(length, band) for band in (NEAR_EDGE, NEIGHBOURS))
+        leaks = (power_within(powers, length, band) for band in (NEAR_EDGE, NEIGHBOURS))
         leak_scatter = max(map(scatter, leaks))
     return Clipped(
         period=length,
@@ -101,10 +104,12 @@ def by_trial(signalling: Linear, full: bool) -> Clipped:
 
 
 def _lines_around_clipper(signalling: Linear, uniforms: Floats) -> tuple[Complexes, Complexes]:
-    """The samples' own lines, and those of the clipped waveform up to the mask's end."""
+    """The samples' own lines, and those of the clipped waveform."""
     sent, waveform = signalling.send(uniforms)
     length = signalling.block_length
-    count = len(line_shares(length, NEIGHBOURS))
-    lines = scipy.fft.rfft(np.clip(waveform.levels, -1.0, 1.0), norm="forward")[:, :count]
+    count = LinearAmplifier.reach * length + 1
+    lines = scipy.fft.rfft(clipped(waveform.levels, signalling.law.streams), norm="forward")[
+        :, :count
+    ]
     wanted = scipy.fft.rfft(sent.reference, norm="forward")
     return wanted * turns_to_first_level(wanted.shape[1], length), lines

@@ -36,6 +36,7 @@ from txsim.modem.sequential_rates import (
     sequential_rate_for_snr,
     shortest_run_ticks,
 )
+from txsim.modem.two_streams import intervals_of
 from txsim.signalling.baselines import Nrz, SigmaDelta
 from txsim.signalling.trial import trial_blocks
 from txsim.transmitter.file_rate import fastest_fitted, worth_db
@@ -47,6 +48,7 @@ _RADIO_BLOCK_LENGTH = 255  # longer than in `run`, since a frame adds 10 interva
 _USUAL_FILE_BYTES = 1_000_000
 _UNREPAIRED_MARGIN_DB = 0.2  # for a file that one failed codeword would spoil
 _RADIO_MARGIN_DB = 0.5  # for what a real radio adds, and no design states
+_PILOTS_MARGIN_DB = 0.1  # for the noise in the phase that they show
 _TRAINING_SHARE = 0.3  # of the training's further distortion, which costs as the data's own does
 
 FileFrames = FittedFrames | PayloadFrames | SequentialFrames
@@ -103,6 +105,8 @@ class TransmitterDesign:
         if isinstance(way, Nrz | SigmaDelta):
             hardware = self._hardware
             ticks = 0 if hardware.dac_kind.is_tuned else hardware.oversampling or 0
+            if isinstance(way, SigmaDelta) and config.carrier_hz:
+                raise InputError("on a carrier, frames take --dac sigma-delta, and not that scheme")
             return BaselineFrames(way, config.seed, frames, blocks_per_frame, min(ticks, 0xFFFF))
         if config.scheme in BASELINES:
             raise InputError(
@@ -138,6 +142,8 @@ class TransmitterDesign:
         if isinstance(chosen, SequentialRate):
             return self._byte_frames(data, chosen)
         if isinstance(chosen, Rate):
+            if self.config.carrier_hz:
+                raise InputError(f"rate {chosen.name} has no frames of two streams: name a g rate")
             return PayloadFrames(data, chosen, repair_percent)
         frames = FittedFrames(data, chosen, repair_percent, drops_frames)
         if rate is None and not (frames.repair_words or spare_db):
@@ -152,9 +158,11 @@ class TransmitterDesign:
         if self.config.scheme not in MODEM_SCHEMES:
             return None
         try:
-            return 8 * _USUAL_FILE_BYTES / self.file_frames(bytes(_USUAL_FILE_BYTES)).intervals
+            frames = self.file_frames(bytes(_USUAL_FILE_BYTES))
         except InputError:
             return None
+        streams = self.config.band.streams
+        return 8 * _USUAL_FILE_BYTES / (streams * intervals_of(frames, streams))
 
     def byte_rate(self) -> SequentialRate:
         """The fastest rate of the modem on `sequential` that this design delivers."""
@@ -194,6 +202,8 @@ class TransmitterDesign:
         """
         path = self.plan.path if simulate_path else None
         made = Modulator(front_end=self._hardware, seed=self.config.seed, path=path, **form)
+        if isinstance(frames, SeededFrames) and self._keeps_its_tuning:
+            return replace(made, front_end=self._framed_front_end)
         if isinstance(frames, SeededFrames):
             return made.tuned(self._arriving_snr_db, frames)
         if isinstance(frames, FileFrames):
@@ -208,6 +218,11 @@ class TransmitterDesign:
         return front_end
 
     @property
+    def _keeps_its_tuning(self) -> bool:
+        """Another tuning would change the spectrum that its filter was chosen for."""
+        return self.config.band.has_carrier or not self._hardware.dac_kind.keeps_edges
+
+    @property
     def _arriving_snr_db(self) -> float:
         return self.plan.arriving_snr_db(self.snr_db)
 
@@ -218,6 +233,8 @@ class TransmitterDesign:
     @cached_property
     def _flat_front_end(self) -> FrontEnd:
         """With an error that is even across the band, which suits the rates that are not fitted."""
+        if self._keeps_its_tuning:
+            return self._framed_front_end
         return Modulator(front_end=self._hardware).tuned(self._arriving_snr_db).front_end
 
     @property
@@ -246,13 +263,15 @@ class TransmitterDesign:
     def _fastest_rate(self, spare_db: float) -> AnyRate:
         if self.config.scheme == "sequential":
             return self.byte_rate()
-        spare = 10 ** (spare_db / 10)
+        spare = 10 ** ((spare_db + _PILOTS_MARGIN_DB * self.config.band.has_carrier) / 10)
         return fastest_fitted(partial(self._line, self._framed_front_end), self.snr_db, spare)
 
     def _byte_frames(self, data: bytes, rate: SequentialRate) -> SequentialFrames:
         hardware = self._hardware
         ticks = known_ticks(hardware)
         if hardware.dac_kind.is_tuned:  # which keeps to the switch's limit by itself
+            return SequentialFrames(data, rate, ticks)
+        if self.config.carrier_hz:  # where the data's narrow pulses only turn the carrier
             return SequentialFrames(data, rate, ticks)
         least = shortest_run_ticks(ticks, hardware.shortest_pulse, hardware.edge_correction)
         return SequentialFrames(data, rate, ticks, least)

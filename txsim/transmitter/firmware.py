@@ -1,8 +1,10 @@
 """The C and the gateware of a design. A part that was not asked for may be left out."""
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from firmware_models import Design, Widths, design_files
 from firmware_models.boards import BOARDS, DEFAULT_TICK_RATE_HZ, Board, board_files, nearest_pll
@@ -19,13 +21,18 @@ from txsim.encoders import Encoder
 from txsim.errors import InputError
 from txsim.firmware import correction_ticks, design_errors, firmware_design
 from txsim.frontend import FrontEnd
+from txsim.frontend.on_carrier import drive
 from txsim.modem.firmware_frames import FirmwareFrames
 from txsim.modem.sequential_rates import (
     SequentialRate,
     byte_design,
     sequential_rate_named,
 )
+from txsim.network import OutputCircuit
+from txsim.network.mask import NEIGHBOURS
 from txsim.parameters import SAME_FREQUENCY
+from txsim.randomness import Stream, generator
+from txsim.signalling.trial import trial_blocks
 from txsim.transmitter.design import TransmitterDesign, stated_snr_db
 
 _MAX_VECTOR_CYCLES = 10_000_000  # the vectors are built in memory, a line for each cycle
@@ -36,6 +43,16 @@ _USUAL_BLOCK_LENGTH = 255
 _NOTABLE_SHIFT = 0.005  # of the bandwidth
 _MAX_LANES = 64  # the timer takes no more
 _MIN_SERIALISER_LANES = 4  # a serialiser needs so many, and an even number
+
+
+class CarrierCost(NamedTuple):
+    """What it means that the firmware puts one stream on both sidebands."""
+
+    carrier_hz: float
+    occupied_hz: float
+    aclr_at_pin_db: float
+    aclr_db: float | None  # behind `filter`
+    filter: str | None
 
 
 @dataclass(kw_only=True)
@@ -54,6 +71,7 @@ class FirmwarePlan:
     uart: UartDesign | None = None
     board_name: str | None = None
     board_has_uart: bool = False
+    carrier: CarrierCost | None = None
     around: dict[str, str] = field(default_factory=dict)  # the board's own files
     warnings: list[str] = field(default_factory=list)
 
@@ -128,7 +146,9 @@ def plan_firmware(design: TransmitterDesign, wishes: FirmwareWishes) -> Firmware
     if wishes.baud is not None:
         check_count("baud", wishes.baud, *BAUD_RANGE)
     encoder, correction = config.make_encoder(), hardware.edge_correction
-    widths = _widths(hardware.oversampling, config.firmware_bits, wishes.sizes)
+    widths = _widths(
+        hardware.oversampling * config.band.streams, config.firmware_bits, wishes.sizes
+    )
     lanes = wishes.sizes.get("lanes", max(widths.lanes // 2 * 2, _MIN_SERIALISER_LANES))
     plan = FirmwarePlan(
         scheme=encoder.name,
@@ -139,24 +159,45 @@ def plan_firmware(design: TransmitterDesign, wishes: FirmwareWishes) -> Firmware
         board_has_uart=bool(wishes.board_name and wishes.for_bytes),
         correction_ticks=correction_ticks(correction, widths.oversampling),
     )
+    if config.carrier_hz:
+        plan.carrier = _carrier_cost(design, config.carrier_hz)
     if plan.board:
         _add_board(plan, plan.board, config)
     if encoder.name == "sequential" and not config.table:
         with plan.part("all that sends your bytes", needed=wishes.for_bytes):
             _add_c(plan, design, wishes.rate)
     _add_byte_gateware(plan, lanes, wishes.baud)
-    with plan.part("the core", needed="lanes" in wishes.sizes or not plan.c_sources):
-        widths.check_throughput()
-        plan.core = firmware_design(
-            encoder, widths, byte_source=wishes.source == "bytes", edge_correction=correction
-        )
+    if not plan.carrier:  # the bare core has no serialiser, which is what makes the carrier
+        with plan.part("the core", needed="lanes" in wishes.sizes or not plan.c_sources):
+            widths.check_throughput()
+            plan.core = firmware_design(
+                encoder, widths, byte_source=wishes.source == "bytes", edge_correction=correction
+            )
     check_count("edges", wishes.edges, 1, _MAX_VECTOR_CYCLES * widths.lanes // widths.oversampling)
     on_board = plan.board and not plan.board_has_uart
-    needed = wishes.framing or on_board or (wishes.tick_rate_hz and not plan.c_sources)
+    needed = (
+        wishes.framing or on_board or ((wishes.tick_rate_hz or plan.carrier) and not plan.c_sources)
+    )
     framing = {"block_length": config.block_length or _USUAL_BLOCK_LENGTH, **wishes.framing}
     with plan.part("the framed design", needed=needed):
-        plan.framed = _framed_design(encoder, replace(widths, lanes=lanes), correction, **framing)
+        framed = _framed_design(encoder, replace(widths, lanes=lanes), correction, **framing)
+        plan.framed = replace(framed, on_carrier=True) if plan.carrier else framed
     return plan
+
+
+def _carrier_cost(design: TransmitterDesign, carrier_hz: float) -> CarrierCost:
+    blocks, circuit = trial_blocks(design.plan.signalling), design.plan.circuit
+    both = replace(
+        blocks, times=blocks.times.repeat(2, axis=0), levels=blocks.levels.repeat(2, axis=0)
+    )
+    lines = drive(design.front_end, both, generator(0, Stream.TUNING)).lines(NEIGHBOURS[1])
+
+    def aclr_db(behind: OutputCircuit | None) -> float:
+        wanted, leaked = lines.in_and_next_to_band(behind)
+        return round(10 * math.log10(wanted.sum() / leaked.sum()), 1)
+
+    filtered = (aclr_db(circuit), circuit.network.name) if circuit else (None, None)
+    return CarrierCost(carrier_hz, design.config.occupied_hz, aclr_db(None), *filtered)
 
 
 def _checked_hardware(config: LinkConfig) -> FrontEnd:
@@ -189,7 +230,7 @@ def _tick_rate_hz(config: LinkConfig, given_hz: int | None) -> int:
     """A bandwidth sets it, and the two must not disagree."""
     if (bandwidth_hz := config.stated_bandwidth_hz) is None:
         return given_hz or DEFAULT_TICK_RATE_HZ
-    ticks = config.front_end.oversampling or 1
+    ticks = (config.front_end.oversampling or 1) * config.band.streams
     needed_hz = 2 * bandwidth_hz * ticks
     if given_hz and abs(given_hz - needed_hz) > max(SAME_FREQUENCY * needed_hz, 1):
         raise InputError(
@@ -204,7 +245,12 @@ def _add_board(plan: FirmwarePlan, board: Board, config: LinkConfig) -> None:
     with design_errors():
         pll = nearest_pll(board.clock_hz, plan.tick_rate_hz)
     moved = pll.tick_rate_hz / plan.tick_rate_hz - 1
-    if abs(moved) > _NOTABLE_SHIFT and (config.aclr_db or config.front_end.circuit or config.path):
+    if config.carrier_hz and abs(moved) > SAME_FREQUENCY:
+        raise InputError(
+            f"the board's nearest clock would put the carrier at {pll.tick_rate_hz / 4:.9g} Hz, "
+            "and a carrier must not move: give that as --carrier-hz"
+        )
+    if abs(moved) > _NOTABLE_SHIFT and (config.demands or config.front_end.circuit or config.path):
         plan.warnings.append(
             f"the board's nearest clock is {pll.tick_rate_hz / 1e6:g} MHz, which moves the band by "
             f"{moved:+.1%} against the filter and the path: design for that clock"
@@ -220,8 +266,10 @@ def _add_c(plan: FirmwarePlan, design: TransmitterDesign, name: str | None) -> N
         rate,
         plan.widths.oversampling,
         edge_correction=hardware.edge_correction,
-        min_pulse=hardware.shortest_pulse,
+        min_pulse=0.0 if plan.carrier else hardware.shortest_pulse,
     )
+    if plan.carrier:
+        plan.byte_design = replace(plan.byte_design, on_carrier=True)
     plan.rate, plan.c_sources = rate, c_files(plan.byte_design)
     if name and (warning := design.rate_warning(rate, stated_snr_db(design.config) is None)):
         plan.warnings.append(warning)

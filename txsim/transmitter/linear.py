@@ -9,10 +9,10 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from txsim._base.arrays import Floats
-from txsim.channel.ideal_filter import FrequencyResponse
 from txsim.errors import InputError
 from txsim.frontend import FrontEnd
-from txsim.network.mask import BAND, NEIGHBOURS, LadderSearch, line_shares
+from txsim.network.mask import NEIGHBOURS
+from txsim.network.search import LadderSearch
 from txsim.signalling.linear import Linear
 from txsim.signalling.peaks import highest_free_line
 from txsim.signalling.samples import SampleLaw
@@ -21,6 +21,7 @@ from txsim.transmitter.plan import Plan
 
 _LEAST_BACK_OFF_DB, _MOST_BACK_OFF_DB, _STEP_DB = -6.0, 16.0, 0.25
 _USUAL_BACK_OFF_DB = 8.0
+_LEAPS_DB = (1.5, 0.75)
 # In cycles per interval. The first is the end of the mask's guard, so it needs no filter.
 _CANCEL_FREQUENCIES = (NEIGHBOURS[0], 0.8, 1.6, 3.2)
 # Where trials show too few peaks, each step of back-off is taken to leave this much distortion.
@@ -63,29 +64,22 @@ class _Option:
         return float(np.log1p(ratios).mean()) / math.log(4) - self.signalling.law.loss_bits
 
 
-def linear_candidate(length: int, linear_input: str) -> Linear:
+def linear_candidate(length: int, linear_input: str, streams: int = 1) -> Linear:
     """What a link sends for the scheme linear, until `LinearPlanner` has fitted it to an SNR."""
-    return Linear(length, SampleLaw(True, _USUAL_BACK_OFF_DB), plain=linear_input == "plain")
+    law = SampleLaw(True, _USUAL_BACK_OFF_DB, streams)
+    return Linear(length, law, plain=linear_input == "plain")
 
 
 class LinearPlanner:
     """Plans `wanted` for an SNR. `search` finds its ladder, unless the filter is settled.
 
-    `path` lies between the load and the receiver. It counts for the rate, and not for the mask.
+    Its path lies between the load and the receiver. It counts for the rate, and not for the mask.
     A plan depends on neither the seed nor the SNRs that were planned before.
     """
 
-    def __init__(
-        self,
-        wanted: Plan,
-        mask_db: float | None,
-        search: LadderSearch | None,
-        path: FrequencyResponse | None = None,
-    ) -> None:
+    def __init__(self, wanted: Plan, search: LadderSearch | None) -> None:
         self._wanted = wanted
-        self._mask_db = mask_db
         self._search = search
-        self._path = path
         # Neighbouring SNRs try the same inputs, and equal plans must be one object.
         self._trial = lru_cache(maxsize=None)(self._run_trial)
         self._option = lru_cache(maxsize=None)(self._make_option)
@@ -103,7 +97,7 @@ class LinearPlanner:
         """Each back-off that can meet the mask. If none can, the last shows by how much."""
         options = []
         for back_off_db in np.arange(_LEAST_BACK_OFF_DB, _MOST_BACK_OFF_DB + _STEP_DB, _STEP_DB):
-            law = SampleLaw(True, float(back_off_db))
+            law = self._input.law._replace(back_off_db=float(back_off_db))
             signalling = Linear(self._input.block_length, law, plain=True)
             clipped = by_formula(signalling)
             if front_end := self._within_mask(clipped):
@@ -138,14 +132,21 @@ class LinearPlanner:
         ways = [(in_guard, True), *((frequency, False) for frequency in (None, *usable))]
         for gaussian, ordered in ((True, ways), (False, ways[::-1])):
             for frequency, never_clips in ordered:
-                yield Linear(length, SampleLaw(gaussian, 0.0), frequency, never_clips)
+                yield Linear(
+                    length,
+                    SampleLaw(gaussian, 0.0, self._input.law.streams),
+                    frequency,
+                    never_clips,
+                )
 
     def _climb(self, start: Linear, stage: _Stage, snr_db: float) -> _Option | None:
         """The best back-off near that of `start`; None if this kind of input has none."""
         option_for = partial(self._option, masked=stage.masked, full_trial=stage.full_trial)
         if not (best := self._nearest_usable(start, stage, option_for)):
             return None
-        for step_db in stage.steps_db:
+        # On a carrier the last step that needs a steep ladder is followed by one that needs none.
+        leaps_db = _LEAPS_DB if stage.masked and start.law.streams == 2 else ()
+        for step_db in (*leaps_db, *stage.steps_db):
             while True:
                 back_off_db = best.signalling.law.back_off_db + step_db
                 option = option_for(_backed_off(start, back_off_db))
@@ -203,19 +204,14 @@ class LinearPlanner:
             front_end = self._with_ladder(clipped)
         except InputError:
             return None
-        if self._search or self._mask_db is None:
+        if self._search or not (demands := self._wanted.demands):
             return front_end
-        frequencies = np.arange(len(clipped.powers)) / clipped.period
-        powers = clipped.powers * _power_gains(front_end, frequencies)
-        wanted, leaked = (powers @ line_shares(clipped.period, band) for band in (BAND, NEIGHBOURS))
-        needed = 10 ** ((self._mask_db + clipped.margin_db) / 10)
-        return front_end if wanted >= needed * leaked else None
+        margin_db = demands.margin_db(clipped.powers, clipped.period, front_end.circuit)
+        return front_end if margin_db >= clipped.margin_db else None
 
     def _received(self, signalling: Linear, clipped: Clipped, front_end: FrontEnd) -> _Option:
-        gains = _power_gains(front_end, clipped.frequencies)
-        if self._path:
-            gains = gains * abs(self._path(clipped.frequencies)) ** 2
         plan = replace(self._wanted, signalling=signalling, front_end=front_end)
+        gains = plan.stream_powers(clipped.frequencies)
         return _Option(plan, gains * clipped.signal, gains * clipped.distortion)
 
 
@@ -223,9 +219,3 @@ def _backed_off(signalling: Linear, back_off_db: float) -> Linear:
     """With this back-off, or the nearest within the range."""
     back_off_db = min(max(back_off_db, _LEAST_BACK_OFF_DB), _MOST_BACK_OFF_DB)
     return replace(signalling, law=signalling.law._replace(back_off_db=back_off_db))
-
-
-def _power_gains(front_end: FrontEnd, frequencies: Floats) -> Floats:
-    if circuit := front_end.circuit:
-        return np.asarray(abs(circuit.gains(frequencies)[0]) ** 2)
-    return np.ones_like(frequencies)

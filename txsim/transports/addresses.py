@@ -9,7 +9,9 @@ from typing import BinaryIO, cast
 from txsim._base.files import is_pipe, open_binary
 from txsim.errors import InputError
 from txsim.formats import sigmf
+from txsim.formats.headerless import TICKS
 from txsim.formats.input_file import InputFile
+from txsim.formats.layout import Layout
 from txsim.formats.registry import read_file
 from txsim.formats.sample_formats import SampleFormat
 from txsim.formats.table import Table
@@ -22,6 +24,7 @@ from txsim.transports.raw import FileSource, RawSink
 from txsim.transports.sigmf import SigmfSink
 from txsim.transports.soapy import SoapySink, SoapySource
 from txsim.transports.trace_source import TraceSource
+from txsim.transports.tuned_source import tuned_capture, tuned_ticks
 from txsim.transports.wav_sink import WavSink
 from txsim.transports.zeromq import ZmqSink, ZmqSource
 
@@ -158,14 +161,19 @@ def _open_file(path: Path, options: TransportOptions) -> Source:
             file, size_bytes = cast(BinaryIO, stack.enter_context(PipeReader(path))), None
         else:
             file, size_bytes = stack.enter_context(open_binary(path)), path.stat().st_size
-        content = read_file(
+        content: Layout | Table | Source = read_file(
             given := InputFile(path, file, size_bytes, stack, options.signal, chosen)
         )
+        if isinstance(content, Table) and content.names == TICKS:
+            content = tuned_ticks(content, stack, options)
+        if isinstance(content, Source):
+            content.name = given.name
+            return content
         if isinstance(content, Table):
             capture = TraceSource(trace := Trace(content, given.name, options.signal), options)
             capture.warnings += trace.warnings
-            return capture
+            return tuned_capture(capture, options)
         recording = FileSource(given, content, options)
     if recording.is_real and not recording.live:
-        return TraceSource.of_recording(recording, given.name, options)
+        return tuned_capture(TraceSource.of_recording(recording, given.name, options), options)
     return recording

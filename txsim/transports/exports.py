@@ -4,6 +4,7 @@ from abc import abstractmethod
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from txsim._base.arrays import Floats, Samples
 from txsim._base.checks import check_number
@@ -15,7 +16,7 @@ from txsim.waveform import Waveform
 FORMAT_VERSION = 1
 DEFAULT_BANDWIDTH_HZ = 200e3  # as on a radio at its default rate
 _SHORTEST_RAMP = 1e-4  # intervals: SPICE wants each time after the one before
-_LEAD = 8  # intervals of rest at both ends of a PWL source
+LEAD_INTERVALS = 8  # intervals of rest at both ends of a PWL source
 _ROWS_AT_ONCE = 1 << 16
 _MOST_TICKS = 4096  # an interval: a default frame then has 75 million values already
 # In intervals. The ramps at a frame's two ends lie within these, and are drawn anew at the joins.
@@ -37,6 +38,7 @@ class WaveformSink(FileSink):
 
     models_the_amplifier = True  # or else it takes the DAC's two levels
     _in_pieces = False
+    _shortest_ramp = _SHORTEST_RAMP
     _to_shrink = "send fewer frames, blocks or ticks"
 
     def __init__(self, path: Path, options: TransportOptions) -> None:
@@ -63,9 +65,10 @@ class WaveformSink(FileSink):
         self._intervals += length
         return length * (ticks or 1)
 
-    def write_piece(self, piece: Waveform, ticks: int | None) -> int:
+    def write_piece(self, piece: Waveform, ticks: int | None, on_carrier: bool = False) -> int:
         """As `write_frame`, for a waveform whose edges go on beyond both of its ends."""
         self._in_pieces = True
+        self._shortest_ramp = _SHORTEST_RAMP / (ticks if on_carrier and ticks else 1)
         return self.write_frame(piece, ticks)
 
     @abstractmethod
@@ -92,8 +95,8 @@ class PwlSink(WaveformSink):
         if not self._intervals:
             head = f"* txsim PWL format {FORMAT_VERSION}\nVtxsim txsim 0 PWL(\n+ 0 -1\n"
         times, levels = self._corners(waveform)
-        times = times + self._intervals + _LEAD
-        spacing = _SHORTEST_RAMP * np.arange(1, len(times) + 1)
+        times = times + self._intervals + LEAD_INTERVALS
+        spacing = self._shortest_ramp * np.arange(1, len(times) + 1)
         times = np.maximum.accumulate(np.maximum(times - spacing, self._last_time)) + spacing
         self._level, self._last_time = float(levels[-1]), float(times[-1])
         pairs = zip((times * self._interval_seconds).tolist(), levels.tolist(), strict=True)
@@ -103,7 +106,7 @@ class PwlSink(WaveformSink):
         times, levels = (corners[0] for corners in waveform.corners())
         inside = np.append(True, (np.diff(times) != 0) | (np.diff(levels) != 0))
         ramp = 0.0 if waveform.ramps is None else float(np.median(waveform.ramps))
-        ramp = max(ramp, _SHORTEST_RAMP)
+        ramp = max(ramp, self._shortest_ramp)
         if self._in_pieces:
             inside &= (times >= 0) & (times < waveform.block_length)
             start = ([0.0], [float(waveform.values_at(np.zeros(1))[0, 0])])
@@ -117,7 +120,7 @@ class PwlSink(WaveformSink):
         return np.append(start[0], times[inside]), np.append(start[1], levels[inside])
 
     def _finish(self) -> None:
-        end_seconds = (self._intervals + 2 * _LEAD) * self._interval_seconds
+        end_seconds = (self._intervals + 2 * LEAD_INTERVALS) * self._interval_seconds
         self._put(
             f"+ {end_seconds:.13g} {self._level:.6g}\n+ )\n.param txsim_end={end_seconds:.13g}\n"
             f".param txsim_interval={self._interval_seconds:.13g}\n".encode()
@@ -140,8 +143,17 @@ class BitsSink(WaveformSink):
     models_the_amplifier = False
     _rest = np.zeros(0, np.bool_)
 
+    def write_ticks(self, highs: NDArray[np.bool_], ticks: int) -> int:
+        """As `write_frame`, from the level of each tick."""
+        self.sample_rate_hz = ticks / self._interval_seconds
+        self._append(self._packed(highs), len(highs))
+        return len(highs)
+
     def _encode(self, waveform: Waveform, ticks: int | None) -> bytes:
-        bits = np.concatenate([self._rest, self._levels(waveform, ticks) > 0])
+        return self._packed(self._levels(waveform, ticks) > 0)
+
+    def _packed(self, highs: NDArray[np.bool_]) -> bytes:
+        bits = np.concatenate([self._rest, highs])
         whole, self._rest = np.split(bits, [len(bits) // 8 * 8])
         return np.packbits(whole).tobytes()
 

@@ -202,6 +202,7 @@ class Source(ABC):
         own_step: The time between its own samples, counted in yielded samples. It is 0 if no
             steady clock took them, as in a circuit simulator.
         own_count: How many own samples it has, if they are evenly spaced and the number is known.
+        mixed_by: The frequency by which it has mixed a capture down, in cycles per yielded sample.
     """
 
     live = False
@@ -215,6 +216,7 @@ class Source(ABC):
     unit = 1.0
     own_step = 1.0
     own_count: int | None = None
+    mixed_by = 0.0
 
     def __init__(self, options: TransportOptions) -> None:
         self.sample_rate_hz = options.sample_rate_hz

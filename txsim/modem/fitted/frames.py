@@ -1,6 +1,7 @@
 """A file as frames at a fitted rate, and what their headers say."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -74,6 +75,9 @@ class Layout:
         first = frame * self.words_per_frame
         return range(first, min(first + self.words_per_frame, self._words))
 
+    def blocks_of(self, frame: int) -> int:
+        return self.description_blocks + sum(self.shape(n).blocks for n in self.words_of(frame))
+
     def shape(self, number: int) -> WordShape:
         """The file's last word is only as long as its bytes need."""
         if number == self.cut.data_words - 1:
@@ -138,6 +142,17 @@ class FittedFrames:
     def intervals(self) -> int:
         """The length of the whole transmission, in Nyquist intervals."""
         return self._layout.intervals
+
+    @property
+    def blocks_by_frame(self) -> tuple[int, dict[int, int]]:
+        """The blocks' period, and how many frames hold each number of blocks."""
+        layout = self._layout
+        short = {(layout.cut.data_words - 1) // layout.words_per_frame, self.frames - 1}
+        counts = Counter(layout.blocks_of(number) for number in short)
+        counts[layout.description_blocks + BLOCKS * layout.words_per_frame] += self.frames - len(
+            short
+        )
+        return BLOCK_LENGTH, dict(counts)
 
     def bytes_in(self, frames: int) -> int:
         """How much of the file the first `frames` frames carry."""

@@ -1,0 +1,85 @@
+"""A real-valued capture of a carrier, mixed down to the few samples that its band needs."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from txsim._base.arrays import Floats, Samples
+from txsim.formats.table import Rows, Table
+from txsim.traces.carrier import WINDOW, Carrier, find_carrier
+from txsim.traces.grid import Grid, decimated
+from txsim.transports.protocol import Source, TransportOptions
+from txsim.transports.trace_source import TraceSource
+
+_WINDOWS = 8  # that are spread over a capture
+_TICK_WINDOWS = 64  # from the start of a file of ticks, which reach past the longest preamble
+
+
+class TunedSource(Source):
+    """`values` come at `rate_hz`, and lie within about ±½. `files` close with the source."""
+
+    is_excerpt = True
+
+    def __init__(
+        self,
+        values: Iterable[Any],
+        carrier: Carrier,
+        rate_hz: float | None,
+        files: ExitStack,
+        options: TransportOptions,
+    ) -> None:
+        super().__init__(options)
+        self._values, self._carrier, self._files = values, carrier, files
+        self.sample_rate_hz = rate_hz and rate_hz / carrier.factor
+        self.mixed_by = carrier.frequency * carrier.factor
+        self.own_step = 1 / carrier.factor
+
+    def __iter__(self) -> Iterator[Samples]:
+        mixed = decimated(self._counted(), self._carrier.factor, self._carrier.frequency)
+        return (values.astype(np.complex64) for values in mixed)
+
+    def close(self) -> None:
+        self._files.close()
+
+    def _counted(self) -> Iterator[Floats]:
+        for values in self._values:
+            self.own_count = (self.own_count or 0) + len(values)
+            yield values
+
+
+def tuned_capture(capture: TraceSource, options: TransportOptions) -> Source:
+    """`capture` itself, unless it holds a narrow band around a carrier."""
+    if (step := capture.grid.carrier_step) * WINDOW > capture.trace.duration:
+        return capture
+    trace, span = capture.trace, step * WINDOW
+    starts = np.linspace(0.0, trace.duration - span, min(int(trace.duration / span), _WINDOWS))
+    instants = step * np.arange(WINDOW)
+    windows = (np.interp(at + instants, *trace.between(at, at + span)) for at in starts)
+    if (found := find_carrier(windows)) is None:
+        return capture
+    grid, files = Grid(trace, has_carrier=True), ExitStack()
+    files.enter_context(capture)
+    carrier = Carrier(*(figure * grid.step / step for figure in found))
+    rate_hz = capture.units_per_second and capture.units_per_second / grid.step
+    tuned = TunedSource(grid, carrier, rate_hz, files, options)
+    tuned.name, tuned.warnings, tuned.faults = capture.name, capture.warnings, capture.faults
+    return tuned
+
+
+def tuned_ticks(ticks: Table, files: ExitStack, options: TransportOptions) -> Source | Table:
+    """A pin's ticks on a carrier are too many for a working copy, so they are mixed as they come.
+
+    Any others are given back.
+    """
+    rows, first = iter(ticks.rows), list[Rows]()
+    while sum(len(x.values) for x in first) < _TICK_WINDOWS * WINDOW and (more := next(rows, None)):
+        first.append(more)
+    start = np.concatenate([np.zeros(0), *(x.values[:, 0] for x in first)])
+    found = find_carrier(start[: len(start) // WINDOW * WINDOW].reshape(-1, WINDOW))
+    if found is None:
+        return ticks._replace(rows=chain(first, rows))
+    values = (x.values[:, 0].astype(np.float32) - np.float32(0.5) for x in chain(first, rows))
+    return TunedSource(values, found, options.sample_rate_hz, files.pop_all(), options)
