@@ -12,6 +12,7 @@ BENCHMARKS = {
     "stages": "each stage of a link, beside its fastest peer",
     "streams": "whole commands on long streams, beside a file copy",
     "delivery": "files on designs drawn at random, beside the simple receiver's rate",
+    "carrier": "a link on a carrier, beside one without",
     "captures": "an oscilloscope's CSV, beside numpy's loadtxt",
     "lookahead": "the look-ahead DAC, beside plain rounding",
     "radios": "frames through each radio's stand-in, in real time",

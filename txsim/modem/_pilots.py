@@ -8,12 +8,16 @@ from txsim.sync.wander import retimed, smoothed
 
 _TONE = np.pi / 2  # the square wave's fundamental, in radians per interval
 _PREAMBLE_START, _PREAMBLE_LENGTH = 48, 144  # clear of a radio's start, and of a filter's
+_PILOT_NOISE = 0.077  # the variance of a pilot's phase, over that of a sample
 _LEAST_GAIN = 0.1  # of the usual: a pilot that is weaker was not there
 _TINY = 1e-30
 
 
-def follow_pilots(samples: Samples, layout: Layout) -> tuple[Samples, float]:
-    """The frame's samples made steady, and the carrier that they had, in cycles per interval."""
+def follow_pilots(samples: Samples, layout: Layout, error: float) -> tuple[Samples, float]:
+    """The frame's samples made steady, and the carrier that they had, in cycles per interval.
+
+    `error` is the variance of the noise in a sample of the training.
+    """
     preamble = _tones(samples, np.array([_PREAMBLE_START]), _PREAMBLE_LENGTH)
     tones = np.vstack([preamble, _tones(samples, layout.pilots, PILOT)])
     times = np.append(_PREAMBLE_START + _PREAMBLE_LENGTH / 2, layout.pilots + PILOT / 2)
@@ -27,10 +31,12 @@ def follow_pilots(samples: Samples, layout: Layout) -> tuple[Samples, float]:
     turns = np.unwrap(np.angle(lower * upper.conj())) / 2
     phases = _unwrapped(times, np.angle(upper * np.exp(1j * turns) + lower * np.exp(-1j * turns)))
     instants = np.arange(len(samples)) / 2
-    phase, delay, gain = (smoothed(times, x, instants) for x in (phases, turns / _TONE, gains))
+    phase, turn, gain = (
+        smoothed(times, x, _PILOT_NOISE * error, instants) for x in (phases, turns, gains)
+    )
     factors = (np.exp(-1j * phase) / np.maximum(gain, _LEAST_GAIN)).astype(np.complex64)
     carrier = (phases[-1] - phases[0]) / (times[-1] - times[0]) / (2 * np.pi)
-    return retimed(samples * factors, 2 * delay), float(carrier)
+    return retimed(samples * factors, 2 * turn / _TONE), float(carrier)
 
 
 def is_mirrored(samples: Samples) -> bool:

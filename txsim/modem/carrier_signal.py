@@ -44,7 +44,9 @@ def amplified_pieces(
     step, margin = _PIECE_TICKS // per_interval * per_interval, _SETTLING * per_interval
     padded = np.pad(pin, margin, "edge")
     for start in range(0, len(pin), step):
-        piece = carrier.waveform_of(padded[None, start : start + step + 2 * margin], PIN_TICKS)
+        ticks = padded[None, start : start + step + 2 * margin].copy()
+        ticks[0, 0] = 0  # so that an edge gives the level with which the piece starts
+        piece = carrier.waveform_of(ticks, PIN_TICKS)
         output = carrier.in_intervals(front_end.bridge(piece, rng).waveform, band)
         length = output.block_length - 2 * _SETTLING
         yield replace(output, times=output.times - _SETTLING, block_length=length, cyclic=False)

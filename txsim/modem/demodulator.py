@@ -30,7 +30,7 @@ from txsim.sync.path import Path
 LOOKAHEAD_SAMPLES = 1 << 14
 _MOST_SEARCHED = 1 << 16  # at once: what follows a preamble need not be searched
 _SAME_RATE = 0.1  # sightings whose rates differ by a smaller share are of one preamble
-_AS_GOOD = 2.0  # times the error: a path that leaves no more than this is kept
+_AS_GOOD, _BETTER = 2.0, 0.9  # times the error: a path that leaves no more than this is kept
 _LARGEST_TURN = 0.6  # radians from one training to the other
 _LOOKBACK_INTERVALS = acquisition.REACH_INTERVALS + 64
 _LOOKBACK_SAMPLES = _LOOKBACK_INTERVALS * acquisition.MOST_SAMPLES_PER_INTERVAL
@@ -189,7 +189,7 @@ class Demodulator:
                 plain, lock.sample_at(0), intervals, lock.rate, lock.carrier, streams=streams
             )
 
-        levelled = partial(self._levelled, header=header, intervals=intervals, layout=layout)
+        levelled = partial(self._levelled, opening=opening, intervals=intervals, layout=layout)
         samples, lock, equaliser, steps = levelled(lock, closed)
         if steps is not None and self._paths.is_due(equaliser.mean_error):
             shortest = kind_of(header).shortest_pulse(header)
@@ -203,7 +203,9 @@ class Demodulator:
             if better := self._paths.refitted(lock, header, samples, equaliser):
                 again = levelled(better, better)
                 # Undoing a path leaves an error of its own, which shows where there is no noise.
-                if lock.path or again[2].whole_error < _AS_GOOD * equaliser.whole_error:
+                # A stream that has done without one takes it on only for a gain.
+                most = (_BETTER if rate_is_known else _AS_GOOD) * equaliser.whole_error
+                if lock.path or again[2].whole_error < most:
                     samples, lock, equaliser, steps = again
             self._paths.look_beyond(header, samples, equaliser, lock)
         if steps is not None and self._paths.unfollowed:  # which the opening may be too early for
@@ -235,14 +237,19 @@ class Demodulator:
         )
 
     def _levelled(
-        self, lock: Lock, closed: Lock | None, header: Header, intervals: int, layout: Layout | None
+        self,
+        lock: Lock,
+        closed: Lock | None,
+        opening: Opening,
+        intervals: int,
+        layout: Layout | None,
     ) -> tuple[Samples, Lock, Equaliser, GainSteps | None]:
         """The frame at one gain. It has no steps unless it ends as `closed` says that it does."""
         distance = intervals - frame.HEADER_AT
         if layout:
             found = closed or lock
             samples, offset = follow_pilots(
-                _locking.baseband(self._window, found, 0, intervals), layout
+                _locking.baseband(self._window, found, 0, intervals), layout, opening.error_variance
             )
             found = found._replace(carrier=found.carrier + offset / found.rate)
             equaliser = _locking.equaliser(samples, found, distance, 2 if closed else 1)
@@ -257,7 +264,7 @@ class Demodulator:
             return samples, found, _locking.equaliser(samples, found, 0, 1), None
         training = slice(TRAINING_AT, TRAINING_AT + frame.TRAINING_PERIOD)
         closing = slice(training.start + distance, training.stop + distance)
-        lead, trail = kind_of(header).filler_intervals(header)
+        lead, trail = kind_of(opening.header).filler_intervals(opening.header)
         data = slice(frame.BLOCKS_AT + lead, closing.start - frame.EXTENSION - trail)
         products = np.abs(copies @ copies.conj().T)
         alike = products[0, 1] / np.sqrt(products[0, 0] * products[1, 1] + 1e-300)

@@ -15,6 +15,9 @@ from txsim.transports.spice_events import files_beside
 FORMAT_VERSION = 1
 _DRIVE_SAMPLES, _USUAL_BLOCK_LENGTH = 2040, 255  # ngspice takes some seconds for so many
 _SHARP_STEPS, _BROAD_STEPS = 128, 40  # in a carrier's cycle, for many resonators and for few
+# With the usual tolerances, large coils stall the solver where a diode turns on.
+_CARRIER_METHOD = "trap itl4=100 vntol=1e-4 abstol=1e-8"
+_BLEED_OHMS = 1e7
 _THERMAL_VOLTS = 0.025865  # at SPICE's 27 °C
 _LEAST_OHMS, _LEAST_DIODE_VOLTS = 1e-3, 0.05  # SPICE has no ideal switch or diode
 _DIODE_EXPONENT = 27.0  # a silicon diode's drop in thermal volts; other drops scale its slope
@@ -128,7 +131,7 @@ def write_netlist(
         # Gear's method and long steps would both detune the resonators.
         is_sharp = ladder and ladder.part_count > 4
         steps = f"{front_end.band.centre * (_SHARP_STEPS if is_sharp else _BROAD_STEPS):g}"
-        source, method = files_beside(Path(drive))[1].name, "trap"
+        source, method = files_beside(Path(drive))[1].name, _CARRIER_METHOD
     lines = [
         "A half bridge and its output ladder",
         f"* txsim netlist format {FORMAT_VERSION}",
@@ -191,4 +194,6 @@ def _ladder_lines(ladder: Ladder | None) -> tuple[list[str], str]:
             lines += [f"R{number}t {coil_end} {end} {tank.ohms:.6g}"] if tank.ohms else []
             lines.append(f"C{number}t {nodes[-2]} {end} {tank.farads:.{digits}g}")
         node = end if number % 2 and count else node
+        if number % 2 and branch.farads:  # SPICE needs a way for DC out of each node
+            lines.append(f"R{number}dc {node} 0 {_BLEED_OHMS:g}")
     return lines, node

@@ -109,7 +109,7 @@ class Tally:
         offset = from_tuning if is_pin else carrier - cycles / reference
         inverted = cycles < 0 and not is_pin
         if captured.is_mirrored is not None:
-            inverted = captured.is_mirrored != (self.is_real and captured.carrier < 0)
+            inverted = captured.is_mirrored != bool(self.is_real and captured.carrier < 0)
         if self.is_real and not cycles and captured.streams == 1:
             # Nothing lies at right angles, so all error counts as noise.
             noise = score.error_power

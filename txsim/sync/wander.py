@@ -14,11 +14,11 @@ _HALF_TAPS, _PHASES, _BETA = (
     8.0,
 )  # flat to 70 dB within the band, at two samples an interval
 _STIFFNESS = np.append(10.0 ** np.arange(-4, 9, 0.5), 1e15)
-_FEWEST_TO_SMOOTH = 8  # with fewer points, scatter cannot be told from a bend
+_STRAIGHT_BONUS = 3.0  # in twice the log-likelihood: most clocks are steady
 
 
-def smoothed(times: Floats, values: Floats, instants: Floats) -> Floats:
-    """A cubic spline near the points, at `instants`. The points' own scatter decides how near.
+def smoothed(times: Floats, values: Floats, variance: float, instants: Floats) -> Floats:
+    """A cubic spline at `instants`, as smooth as points with errors of that `variance` allow.
 
     Beyond the first and the last point it goes on straight.
     """
@@ -32,8 +32,7 @@ def smoothed(times: Floats, values: Floats, instants: Floats) -> Floats:
     overlaps = np.diag(gaps[:-1] + gaps[1:]) / 3
     overlaps += (np.diag(gaps[1:-1], 1) + np.diag(gaps[1:-1], -1)) / 6
     to_curvatures = np.linalg.solve(overlaps, bends)
-    if count >= _FEWEST_TO_SMOOTH:
-        values = _likeliest(bends.T @ to_curvatures, values)
+    values = _likeliest(bends.T @ to_curvatures, values, variance)
     curvatures = np.pad(to_curvatures @ values, 1)
 
     places = (instants - times[0]) / unit
@@ -50,12 +49,13 @@ def smoothed(times: Floats, values: Floats, instants: Floats) -> Floats:
     )
 
 
-def _likeliest(roughness: Floats, values: Floats) -> Floats:
-    """Wahba's choice of the stiffness, by the greatest likelihood."""
+def _likeliest(roughness: Floats, values: Floats, variance: float) -> Floats:
+    """With the stiffness that makes the points likeliest."""
     weights, shapes = np.linalg.eigh(roughness)
     parts = shapes.T @ values
     removed = 1 - 1 / (1 + np.outer(_STIFFNESS, np.maximum(weights[2:], 1e-12)))
-    costs = np.log(removed @ parts[2:] ** 2 + 1e-300) - np.log(removed).mean(axis=1)
+    costs = removed @ parts[2:] ** 2 / max(variance, 1e-12) - np.log(removed).sum(axis=1)
+    costs[-1] -= _STRAIGHT_BONUS
     return np.asarray(values - shapes[:, 2:] @ (removed[costs.argmin()] * parts[2:]))
 
 

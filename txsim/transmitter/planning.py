@@ -32,6 +32,7 @@ _SPECTRUM_SAMPLES, _FEWEST_SPECTRUM_BLOCKS, _LARGEST_SPECTRUM_CUT = 1 << 14, 8, 
 _FULLER_SPECTRUM = 4  # times those samples, where a narrow stretch or a rare overload decides
 _TICKS_PER_BATCH = 1 << 21
 _BAND = (np.arange(64) + 0.5) / 128
+_HEAT_WEIGHT = 0.3  # a ladder's loss counts so much again, since it also costs efficiency
 _WORTH_TUNING_BITS = 0.01
 _TINY = 1e-300  # keeps a ratio defined where nothing leaks
 
@@ -135,7 +136,7 @@ class Planner:
         return plan
 
     def _best_with_ladder(self, plan: Plan, tuned: FrontEnd, snr_db: float | None) -> FrontEnd:
-        """A gentler tuning is taken for as long as its ladder wins back more than it gives up."""
+        """A gentler tuning is taken if its ladder wins back more than it gives up."""
         assert self._search is not None
         best, best_bits, errors = None, -math.inf, []
         for front_end in (tuned, *tuned.gentler()):
@@ -144,15 +145,14 @@ class Planner:
                 break
             try:
                 spectrum = self._spectrum(replace(plan, front_end=front_end))
-                front_end = front_end.with_filter(self._search.simplest(*spectrum).design)
+                choice = self._search.simplest(*spectrum)
             except InputError as error:
                 errors.append(error)
                 continue
-            if (
-                bits := _rough_bits(replace(plan, front_end=front_end), snr_db or 0.0)
-            ) <= best_bits:
-                break
-            best, best_bits = front_end, bits
+            front_end = front_end.with_filter(choice.design)
+            bits = _rough_bits(replace(plan, front_end=front_end), snr_db or 0.0)
+            if (bits := bits - _HEAT_WEIGHT * choice.loss_bits) > best_bits:
+                best, best_bits = front_end, bits
         if best is None:
             raise _nearest_miss(errors)
         return best

@@ -30,7 +30,7 @@ class EventSink(WaveformSink):
         head = f"* txsim events format {FORMAT_VERSION}\n0 0s 1s\n" * (not self._intervals)
         first, stop = np.searchsorted(waveform.times[0], [0, waveform.block_length])
         times = np.append(0.0, waveform.times[0, first:stop])
-        states = np.rint(np.append(self._state, waveform.levels[0])[first : stop + 1])
+        states = np.rint(waveform.levels[0, first - 1 : stop])
         lasts = np.append(np.diff(times) > 1e-9, True)
         times, states = times[lasts], states[lasts]
         changes = np.diff(states, prepend=self._state) != 0
