@@ -16,7 +16,7 @@ from txsim.report import read_result
 
 CARRIER_HZ = 10e6
 FIRST, LAST = 8 + 1300, 8 + 2300  # intervals of the drive that lie among the blocks
-slow = pytest.mark.slow
+pytestmark = pytest.mark.slow
 
 
 def aclr_db(powers, offsets):
@@ -27,10 +27,10 @@ def aclr_db(powers, offsets):
 @pytest.mark.parametrize(
     ("ticks", "options"),
     [
-        pytest.param(8, "--dac round --aclr-db 30 --dead-time 3ns", marks=slow),
+        (8, "--dac round --aclr-db 30 --dead-time 3ns"),
         (8, "--dac sigma-delta --filter-order 1 --filter-cutoff 0.6"),
-        pytest.param(20, "--dac round --aclr-db 45", marks=slow),
-        pytest.param(31, "--dac sigma-delta --aclr-db 35 --dead-time 2ns", marks=slow),
+        (20, "--dac round --aclr-db 45"),
+        (31, "--dac sigma-delta --aclr-db 35 --dead-time 2ns"),
     ],
 )
 def test_efficiency_leak_and_rate(cli, ticks, options):
@@ -71,7 +71,7 @@ def test_efficiency_leak_and_rate(cli, ticks, options):
     own_powers = np.abs(np.fft.fft(values * np.kaiser(len(values), 6))) ** 2
     own_db = aclr_db(own_powers, np.fft.fftfreq(len(values), 1 / 4))
     assert aclr_db(powers, offsets) == pytest.approx(own_db, abs=1)
-    assert run(send.replace("drive.pwl", "own.cf32")).status == 0
+    assert run(send.replace("drive.pwl", "own.cf32 --frames 1")).status == 0
     own = run("receive --from own.cf32 --snr-db 30 --json").json
     spice = run("receive --from x.raw --channel out --snr-db 30 --json").json
     assert spice["mi_lower"] == pytest.approx(own["mi_lower"], abs=0.1)

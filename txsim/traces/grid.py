@@ -86,7 +86,9 @@ class Grid:
         yield np.full(16 * _PER_SWING * _FINE * (self._trace.shape == "held"), last_value)
 
 
-def decimated(chunks: Iterable[Floats], factor: int, carrier: float = 0.0) -> Iterator[Any]:
+def decimated(
+    chunks: Iterable[Any], factor: int, carrier: float = 0.0, kind: type = np.float64
+) -> Iterator[Any]:
     """Low-pass and keep one value in `factor`, with no delay: output n lies at input n·factor.
 
     With a `carrier`, in cycles per input sample, that is mixed down to 0, and the values are
@@ -97,9 +99,9 @@ def decimated(chunks: Iterable[Floats], factor: int, carrier: float = 0.0) -> It
         return
     half = _HALF_SPAN * factor
     lags = np.arange(-half, half, dtype=np.float64)
-    taps: Any = windowed_sinc(lags, _CUTOFF / factor, half, _BETA)
+    taps: Any = windowed_sinc(lags, _CUTOFF / factor, half, _BETA).astype(kind)
     if carrier:
-        taps = (taps * np.exp(-2j * np.pi * carrier * lags)).astype(np.complex64)
+        taps = (taps * np.exp(-2j * np.pi * carrier * lags)).astype(np.result_type(kind, 1j))
     taps = np.ascontiguousarray(taps.reshape(-1, factor).T)
     rails = taps.view(taps.real.dtype)  # a real product takes half of the time
     held, done = np.zeros(half, rails.dtype), 0

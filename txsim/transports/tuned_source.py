@@ -2,20 +2,17 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from txsim._base.arrays import Floats, Samples
-from txsim.formats.table import Rows, Table
 from txsim.traces.carrier import WINDOW, Carrier, find_carrier
 from txsim.traces.grid import Grid, decimated
 from txsim.transports.protocol import Source, TransportOptions
 from txsim.transports.trace_source import TraceSource
 
 _WINDOWS = 8  # that are spread over a capture
-_TICK_WINDOWS = 64  # from the start of a file of ticks, which reach past the longest preamble
 
 
 class TunedSource(Source):
@@ -38,7 +35,9 @@ class TunedSource(Source):
         self.own_step = 1 / carrier.factor
 
     def __iter__(self) -> Iterator[Samples]:
-        mixed = decimated(self._counted(), self._carrier.factor, self._carrier.frequency)
+        mixed = decimated(
+            self._counted(), self._carrier.factor, self._carrier.frequency, np.float32
+        )
         return (values.astype(np.complex64) for values in mixed)
 
     def close(self) -> None:
@@ -67,19 +66,3 @@ def tuned_capture(capture: TraceSource, options: TransportOptions) -> Source:
     tuned = TunedSource(grid, carrier, rate_hz, files, options)
     tuned.name, tuned.warnings, tuned.faults = capture.name, capture.warnings, capture.faults
     return tuned
-
-
-def tuned_ticks(ticks: Table, files: ExitStack, options: TransportOptions) -> Source | Table:
-    """A pin's ticks on a carrier are too many for a working copy, so they are mixed as they come.
-
-    Any others are given back.
-    """
-    rows, first = iter(ticks.rows), list[Rows]()
-    while sum(len(x.values) for x in first) < _TICK_WINDOWS * WINDOW and (more := next(rows, None)):
-        first.append(more)
-    start = np.concatenate([np.zeros(0), *(x.values[:, 0] for x in first)])
-    found = find_carrier(start[: len(start) // WINDOW * WINDOW].reshape(-1, WINDOW))
-    if found is None:
-        return ticks._replace(rows=chain(first, rows))
-    values = (x.values[:, 0].astype(np.float32) - np.float32(0.5) for x in chain(first, rows))
-    return TunedSource(values, found, options.sample_rate_hz, files.pop_all(), options)
