@@ -8,3 +8,4 @@ Complexes = NDArray[np.complex128]
 Integers = NDArray[np.int64]
 Samples = NDArray[np.complex64]  # a radio's IQ stream
 Bytes = NDArray[np.uint8]
+Singles = NDArray[np.float32]

@@ -1,7 +1,7 @@
 """The look-ahead DAC's beam search over ±1 ticks, and its recovery when a search runs away.
 
 Nothing is sorted. Each path takes its cheaper tick, and its dearer one challenges the path in
-another lane, so one tick is one loop that the compiler vectorises across the beam.
+another lane, so one tick is one loop of vectors across the beam.
 """
 
 from typing import NamedTuple
@@ -9,19 +9,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from txsim._base.arrays import Floats
-from txsim._base.jit import kernel, lean_kernel
+from txsim._base.arrays import Floats, Singles
+from txsim._base.jit import helper_kernel, kernel, lean_kernel
+from txsim._base.vectors import LANES, less, load, repeat, store, where
 from txsim.frontend._weighting import ORDER, PAIRS
 
-Singles = NDArray[np.float32]
 Ticks = NDArray[np.int8]
 Choices = NDArray[np.uint8]
 
 NARROW, WIDE = 64, 512  # paths, in the first search of a stretch and in later ones
-_VECTOR = 16
 # A beam is one flat array with a row for each number that a path has. The first lanes are repeated
 # after the last, so that challengers can be read in whole vectors.
-_ROW = WIDE + _VECTOR
+_ROW = WIDE + 2 * LANES
 _HELD, _CHEAPER, _DEARER, _LEVEL, _SIZE = ((ORDER + row) * _ROW for row in range(5))
 _NEVER = np.float32(1e20)
 # In intervals: what a search keeps, what it looks past that, and what is searched again.
@@ -48,7 +47,7 @@ def follow(target: Singles, costs: Costs, price: float) -> tuple[Ticks, int, int
     per_interval, count, last_rung = costs.oversampling, len(target), len(costs.aims) - 1
     ticks, beams = np.empty(count, np.int8), np.zeros((2, _SIZE), np.float32)
     longest = max((_STRETCH + 2 * _OVERLAP) * NARROW, (_MEND + 2 * _OVERLAP) * WIDE)
-    choices = np.empty(longest * per_interval, np.uint8)
+    choices = np.empty(longest * per_interval // LANES * 2, np.uint8)
     state = np.zeros(ORDER + 1, np.float32)
     done = rung = runaways = work = 0
     while done < count:
@@ -110,8 +109,7 @@ def _search(
     tick = best = start
     while tick < stop:
         for row in range(0, _SIZE, _ROW):
-            for lane in range(_VECTOR):
-                old[np.uint64(row + lanes + lane)] = old[np.uint64(row + lane)]
+            store(old, row + lanes, load(old, row))
         shift, left = _shift(tick, lanes), count - 2 - tick
         gains, coming = table[min(max(left, 0), len(table) - 1)], target[min(tick + 1, count - 1)]
         # The last level must be held long enough too, whatever follows the block.
@@ -125,12 +123,8 @@ def _search(
             np.float32(shortest),
             np.float32(costs.edge_area),
         )
-        split = lanes - shift // _VECTOR * _VECTOR
-        for part in range(2):
-            at, other = part * split, part * (split - lanes) + shift
-            notes = choices[(tick - start) * lanes + at :]
-            size = lanes - split if part else split
-            _step(old[at:], old[other:], new[at:], notes, size, costs.poles, gains, numbers)
+        notes = choices[(tick - start) * lanes // LANES * 2 :]
+        _step(old, new, notes, lanes, shift, costs.poles, gains, numbers)
         old, new, tick = new, old, tick + 1
         if tick == stop or (tick - start) % (2 * costs.oversampling) == 0:
             best, least, error = 0, old[_CHEAPER], 0.0
@@ -143,9 +137,9 @@ def _search(
                 stop, tick = tick, tick - 1
                 break
     for back in range(stop - 1, start - 1, -1):
-        choice = choices[(back - start) * lanes + best]
-        ticks[back] = 2 * (choice & 1) - 1
-        best = (best + (choice >> 1) * _shift(back, lanes)) & lanes - 1
+        at, bit = ((back - start) * lanes + best) // LANES * 2, best % LANES
+        ticks[back] = 2 * (choices[at] >> bit & 1) - 1
+        best = (best + (choices[at + 1] >> bit & 1) * _shift(back, lanes)) & lanes - 1
     return tick
 
 
@@ -154,49 +148,55 @@ def _shift(tick: int, lanes: int) -> int:
     return tick * 2654435761 >> 7 & lanes - 1
 
 
-@lean_kernel
+@helper_kernel
 def _step(
-    own: Singles,
-    other: Singles,
+    old: Singles,
     new: Singles,
     choices: Choices,
     lanes: int,
+    shift: int,
     poles: Singles,
     gains: Singles,
     numbers: tuple[np.float32, ...],
 ) -> None:
-    """Settle this tick in each lane, and cost both values of the next."""
-    wanted, coming, weight, pull, price, shortest, edge_area = numbers
-    zero = np.float32(0)
-    for lane in range(lanes):
-        ours, theirs = own[_CHEAPER + lane], other[_DEARER + lane]
-        beaten = theirs < ours
-        cost = theirs if beaten else ours
-        ours, theirs = own[_LEVEL + lane], -other[_LEVEL + lane]
-        level = theirs if beaten else ours
-        ours, theirs = own[_HELD + lane], other[_HELD + lane]
-        held = theirs if beaten else ours
-        error = level - wanted + (edge_area if held * level < zero else zero)
-        held = level + (held if held * level > zero else zero)
-        choices[lane] = 2 * beaten + (level > zero)
-        predicted = -coming
+    """Settle this tick in each lane, and cost both values of the next.
+
+    Each vector leaves two bytes of `choices`: which lanes are high, and which were beaten.
+    """
+    wanted, coming, weight = repeat(numbers[0]), repeat(numbers[1]), repeat(numbers[2])
+    pull, price, shortest = repeat(numbers[3]), repeat(numbers[4]), repeat(numbers[5])
+    edge_area, zero, never = repeat(numbers[6]), repeat(np.float32(0)), repeat(_NEVER)
+    for vector in range(lanes // LANES):
+        own = vector * LANES
+        other = own + shift & lanes - 1
+        ours, theirs = load(old, _CHEAPER + own), load(old, _DEARER + other)
+        beaten = less(theirs, ours)
+        cost = where(beaten, theirs, ours)
+        level = where(beaten, zero - load(old, _LEVEL + other), load(old, _LEVEL + own))
+        held = where(beaten, load(old, _HELD + other), load(old, _HELD + own))
+        error = level - wanted + where(less(held * level, zero), edge_area, zero)
+        held = level + where(less(zero, held * level), held, zero)
+        choices[2 * vector], choices[2 * vector + 1] = less(zero, level), beaten
+        predicted = zero - coming
         for pair in range(PAIRS):
-            re, im = 2 * pair, 2 * pair + 1
-            ours, theirs = own[re * _ROW + lane], other[re * _ROW + lane]
-            real = theirs if beaten else ours
-            ours, theirs = own[im * _ROW + lane], other[im * _ROW + lane]
-            imaginary = theirs if beaten else ours
+            re, im = 2 * pair * _ROW, (2 * pair + 1) * _ROW
+            real = where(beaten, load(old, re + other), load(old, re + own))
+            imaginary = where(beaten, load(old, im + other), load(old, im + own))
+            cosine, sine = repeat(poles[2 * pair]), repeat(poles[2 * pair + 1])
             real, imaginary = (
-                poles[re] * real - poles[im] * imaginary + error,
-                poles[re] * imaginary + poles[im] * real,
+                cosine * real + (error - sine * imaginary),
+                cosine * imaginary + sine * real,
             )
-            new[re * _ROW + lane], new[im * _ROW + lane] = real, imaginary
-            predicted += gains[re] * real + gains[im] * imaginary
+            store(new, re + own, real)
+            store(new, im + own, imaginary)
+            predicted = predicted + repeat(gains[2 * pair]) * real
+            predicted = predicted + repeat(gains[2 * pair + 1]) * imaginary
         if_held, if_switched = predicted + level, predicted - level + edge_area
-        hold = cost + weight * if_held * if_held - pull * level
-        switch = cost + weight * if_switched * if_switched + pull * level
-        switch += price if abs(held) >= shortest else _NEVER
-        new[_HELD + lane] = held
-        new[_CHEAPER + lane] = hold if hold <= switch else switch
-        new[_DEARER + lane] = switch if hold <= switch else hold
-        new[_LEVEL + lane] = level if hold <= switch else -level
+        hold = cost - pull * level + weight * if_held * if_held
+        switch = cost + pull * level + weight * if_switched * if_switched
+        switch = switch + where(less(held * level, shortest), never, price)
+        switches = less(switch, hold)
+        store(new, _HELD + own, held)
+        store(new, _CHEAPER + own, where(switches, switch, hold))
+        store(new, _DEARER + own, where(switches, hold, switch))
+        store(new, _LEVEL + own, where(switches, zero - level, level))

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from txsim._base.arrays import Floats
+from txsim._base.arrays import Floats, Singles
 from txsim._base.checks import check_count, check_number
 from txsim._base.jit import kernel
 from txsim.errors import InputError
-from txsim.frontend._beam import NARROW, Costs, Singles, follow
+from txsim.frontend._beam import NARROW, Costs, follow
 from txsim.frontend._weighting import cost_table, weighting_filter
 from txsim.waveform import Waveform
 

@@ -15,7 +15,7 @@ from scipy.linalg import solve_toeplitz, toeplitz
 from scipy.ndimage import uniform_filter1d
 
 from firmware_models import byte_frames as layout
-from txsim._base.arrays import Complexes, Floats
+from txsim._base.arrays import Complexes, Floats, Singles
 from txsim._base.vectors import LANES
 from txsim.modem.sequential_rates import places
 from txsim.randomness import Stream, counter_words
@@ -38,16 +38,16 @@ _LEAST_VARIANCE = 2e-3  # of a cell ahead, for futures rarer than those that wer
 class Metric(NamedTuple):
     """A path's errors are `start`, plus a row of `flips` for each of its edges."""
 
-    start: Floats  # by cell, if the lead's last level were held for ever
-    flips: Floats  # for a rising edge at each step within a cell, less its final value
+    start: Singles  # by cell, if the lead's last level were held for ever
+    flips: Singles  # for a rising edge at each step within a cell, less its final value
     settled: float  # that final value
     cell_nats: float  # that a path gains in a cell where its error is zero
     interval_nats: float  # the most that the true path can gain, on average
     # By the width of the next window. If e are the errors ahead of a rising edge without that edge,
     # they cost |e·whitening + centres|²/2 + constants.
-    whitening: Floats
-    centres: Floats
-    constants: Floats
+    whitening: Singles
+    centres: Singles
+    constants: Singles
 
 
 def make_metric(spectrum: Complexes, variances: Floats) -> Metric:
@@ -69,12 +69,12 @@ def make_metric(spectrum: Complexes, variances: Floats) -> Metric:
     flips = _rises() @ np.triu(toeplitz(np.append(taps, 0.0))) - settled
     gain_nats = math.log(taps[0] ** 2 * prior) / 2
     return Metric(
-        np.pad(start, (0, MOST_CELLS)),
-        np.pad(flips, ((0, 0), (0, MOST_CELLS))),
+        np.pad(start.astype(np.float32), (0, MOST_CELLS)),
+        np.pad(flips.astype(np.float32), ((0, 0), (0, MOST_CELLS))),
         settled,
         gain_nats + _CELL_POWER / (2 * prior),
         CELLS * gain_nats,
-        *_ahead(taps),
+        *(np.ascontiguousarray(table, np.float32) for table in _ahead(taps)),
     )
 
 
@@ -109,7 +109,7 @@ def _ahead(taps: Floats) -> tuple[Floats, Floats, Floats]:
     whitening = np.linalg.inv(roots)
     centres = (whitening @ through @ means[..., None])[..., 0]
     constants = np.log(np.einsum("wii->wi", roots)).sum(axis=1)
-    return whitening.transpose(0, 2, 1).copy(), centres.copy(), constants
+    return whitening.transpose(0, 2, 1), centres, constants
 
 
 @cache

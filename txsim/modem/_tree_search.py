@@ -6,6 +6,7 @@ node to its children are those of `firmware_models.byte_frames`.
 """
 
 import math
+import threading
 import zlib
 from functools import cache
 from typing import Any
@@ -21,7 +22,7 @@ from firmware_models.byte_frames import (
     WORD_BITS,
 )
 from txsim._base import vectors
-from txsim._base.arrays import Bytes, Floats, Integers
+from txsim._base.arrays import Bytes, Floats, Integers, Singles
 from txsim._base.jit import helper_kernel, lean_kernel
 from txsim._base.vectors import LANES
 from txsim.modem._tree_metric import (
@@ -50,6 +51,9 @@ _NODE = np.dtype(
     ],
     align=True,
 )
+_CHILD = np.dtype(
+    [("steps", np.int32), ("rounded", np.int32), ("symbol", np.int32), ("score", np.float32)]
+)
 _PASS_CELLS = 3 * LANES
 _STACKS_PER_NAT = 4  # nodes whose scores are so alike wait on one stack
 _SURCHARGE_NATS = 0.17  # on each edge; with less, a wrong path can keep ahead of the true one
@@ -60,6 +64,7 @@ _LEAST_SPARE_NATS = 0.25  # an edge; with less, only a very short frame can be d
 # The most visits to one depth, and the most nodes in all, of 32 bytes each.
 _USUAL_LIMITS, _THOROUGH_LIMITS = (8192, 1 << 21), (40_000, 1 << 22)
 _WIDEST_PAST_CAPACITY = 64
+_OF_THREAD = threading.local()
 
 
 def search(
@@ -76,13 +81,20 @@ def search(
         (bits, np.array(places()), _crc_table(), oversampling),
         price_nats,
         widest if metric.interval_nats - rate_nats > _LEAST_SPARE_NATS else _WIDEST_PAST_CAPACITY,
-        np.empty(most_nodes, _NODE),
+        _room()[:most_nodes],
         np.full(int(_STACKS_PER_NAT * span_nats), -1, np.int32),
         np.zeros(len(bits), np.int32),
-        np.empty((2, MOST_CELLS)),
+        (np.empty(MOST_CELLS, np.float32), np.empty(MOST_CELLS), np.empty(1 << WORD_BITS, _CHILD)),
         symbols,
     )
     return symbols
+
+
+def _room() -> _Records:
+    """Each thread keeps its own: fresh pages for every frame are slow."""
+    if not hasattr(_OF_THREAD, "nodes"):
+        _OF_THREAD.nodes = np.empty(_THOROUGH_LIMITS[1], _NODE)
+    return np.asarray(_OF_THREAD.nodes)
 
 
 @cache
@@ -100,12 +112,12 @@ def _search(
     nodes: _Records,
     stacks: NDArray[np.int32],
     visits: NDArray[np.int32],
-    scratch: Floats,
+    scratch: tuple[Singles, Floats, _Records],
     symbols: Bytes,
 ) -> None:
     """No depth is visited more than `widest` times, so in a burst it turns into a beam search."""
     bits, fractions, crc_table, oversampling = code
-    errors, held, tick_steps = scratch[0], scratch[1], STEPS / oversampling
+    (errors, held, children), tick_steps = scratch, STEPS / oversampling
     _set(nodes[0], -1, 0, 0, 0, 0.0, 0, 0)
     top, made, floor, leader, best = _wait(nodes, stacks, 0, 0.0), 1, 0, 0, 0.0
     while top and made + (1 << WORD_BITS) < len(nodes):
@@ -137,22 +149,26 @@ def _search(
             nats += metric.cell_nats - errors[cell] ** 2 / 2
 
         least, next_best, size = score - _BAND_NATS, -math.inf, bits[depth]
+        count = 0  # of those that are made now; a branch on each score would stall the processor
         for symbol in range(1 << size):
             word = (symbol << WORD_BITS - size) + node.crc & (1 << WORD_BITS) - 1
-            steps = node.steps + MIN_GAP_STEPS + (fractions[word] * width >> WORD_BITS)
+            steps = node.steps + MIN_GAP_STEPS + (fractions[np.uint64(word)] * width >> WORD_BITS)
             rounded = int((steps * oversampling + STEPS // 2 >> STEP_BITS) * tick_steps + 0.5)
             cell = rounded // CELL_STEPS - first_cell
             if cell + AHEAD > cells:
                 continue
             next_width = FIRST_WIDTH_STEPS + (depth + 1) * STEPS - rounded
-            gained = held[cell] + _nats_ahead(metric, errors, cell, next_width, depth & 1)
-            own = float(gained - price_nats * (depth + 1))
-            if own < least:
-                next_best = max(next_best, own)
-            elif own < node.ceiling:
-                crc = crc_table[(symbol ^ node.crc) & 0xFF] ^ node.crc >> 8
-                _set(nodes[made], index, steps, rounded, crc, held[cell], depth + 1, symbol)
-                top, made = max(top, _wait(nodes, stacks, made, own)), made + 1
+            ahead = _nats_ahead(metric, errors, cell, next_width, depth & 1)
+            own = held[np.uint64(cell)] + ahead - price_nats * (depth + 1)
+            child = children[np.uint64(count)]
+            child.steps, child.rounded, child.symbol, child.score = steps, rounded, symbol, own
+            count += (own >= least) & (own < node.ceiling)
+            next_best = max(next_best, own if own < least else -math.inf)
+        for child in children[:count]:
+            crc = crc_table[(child.symbol ^ node.crc) & 0xFF] ^ node.crc >> 8
+            nats = held[child.rounded // CELL_STEPS - first_cell]
+            _set(nodes[made], index, child.steps, child.rounded, crc, nats, depth + 1, child.symbol)
+            top, made = max(top, _wait(nodes, stacks, made, child.score)), made + 1
         if next_best > best - _HOPELESS_NATS:
             node.ceiling = least
             _wait(nodes, stacks, index, next_best)
@@ -169,10 +185,13 @@ def _set(
 
 
 @helper_kernel
-def _find_errors(metric: Metric, nodes: _Records, index: int, offset: int, errors: Floats) -> None:
+def _find_errors(metric: Metric, nodes: _Records, index: int, offset: int, errors: Singles) -> None:
     """Those of `_PASS_CELLS` cells, from `offset` after the node's own, if it holds its level."""
     first_cell, is_low = nodes[index].rounded // CELL_STEPS + offset, nodes[index].depth & 1
-    level, sign = vectors.repeat(0.0 if is_low else metric.settled), -1.0 if is_low else 1.0
+    level, sign = (
+        vectors.repeat(np.float32(0.0 if is_low else metric.settled)),
+        np.float32(-1 if is_low else 1),
+    )
     early = level + vectors.load(metric.start, first_cell)
     middle = level + vectors.load(metric.start, first_cell + LANES)
     late = level + vectors.load(metric.start, first_cell + 2 * LANES)
@@ -193,11 +212,13 @@ def _find_errors(metric: Metric, nodes: _Records, index: int, offset: int, error
 
 
 @helper_kernel
-def _nats_ahead(metric: Metric, errors: Floats, cell: int, width_steps: int, rises: int) -> float:
+def _nats_ahead(metric: Metric, errors: Singles, cell: int, width_steps: int, rises: int) -> float:
     kind, phases = max(width_steps + WIDTH_STEPS - 1, 0) // WIDTH_STEPS, CELL_STEPS // WIDTH_STEPS
     if kind >= WIDTHS:
         kind = WIDTHS - phases + kind % phases
-    white = vectors.repeat(1.0 if rises else -1.0) * vectors.load(metric.centres, kind * AHEAD)
+    white = vectors.repeat(np.float32(1 if rises else -1)) * vectors.load(
+        metric.centres, kind * AHEAD
+    )
     for ahead in range(AHEAD):
         row = vectors.load(metric.whitening, (kind * AHEAD + ahead) * AHEAD)
         white = white + vectors.repeat(errors[np.uint64(cell + ahead)]) * row

@@ -10,11 +10,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from txsim._base.arrays import Floats
+from txsim._base.arrays import Floats, Singles
 from txsim._base.jit import helper_kernel, lean_kernel
 from txsim.receiver._step_table import BINS, step_table
-
-Singles = NDArray[np.float32]
 
 MAX_LENGTH, _VECTOR = 96, 16
 # The scratch array's rows lie at fixed places, which lets the compiler see that none overlap.
