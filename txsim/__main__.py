@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 
@@ -9,6 +10,7 @@ def _console() -> None:
     # A notebook hands its own backend down to commands, whose environment may not have it.
     if "inline" in os.environ.get("MPLBACKEND", ""):
         del os.environ["MPLBACKEND"]
+    gc.set_threshold(2000, 50, 100)  # the imports make many objects that all stay
     with interrupt_on_termination():  # to the very end, for a Ctrl-C that is held down
         status = main()
         if status == INTERRUPTED_STATUS:
@@ -16,6 +18,7 @@ def _console() -> None:
             sys.stdout.flush()
             sys.stderr.flush()
             os._exit(status)
+    gc.freeze()  # there is no need to collect them on the way out
     sys.exit(status)
 
 

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize
 
 from txsim._base.arrays import Floats
 from txsim._base.checks import check_count
@@ -146,6 +145,8 @@ def optimize_memory(
         if progress:
             progress(len(losses), gamma_from_entropy(-min(losses), 1))
         return values[0], (np.array(values[1:]) - values[0]) / step
+
+    from scipy.optimize import minimize  # slow to import
 
     constants = [start.base_width, start.lag_weight, start.bend_gain, start.bend_curve]
     bounds = [(-14.0, 3.0)] * knots + [(1.0, 6.0), (-3.0, -0.01), (-6.0, 6.0), (-6.0, 6.0)]

@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
-from scipy.optimize import nnls
 
 from txsim._base.arrays import Complexes, Floats
 from txsim._base.jit import helper_kernel, lean_kernel
@@ -84,6 +83,8 @@ def with_dead_time(
 
 @lru_cache(maxsize=64)
 def fast_input(circuit: OutputCircuit) -> FastInput:
+    from scipy.optimize import nnls  # slow to import
+
     s, current = 2j * np.pi * _FAST_FREQUENCIES, circuit.gains(_FAST_FREQUENCIES)[1]
     admittance = current / (1 - circuit.source_share * current)
     terms = np.column_stack([1 / s, np.ones_like(s), s, admittance])

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import scipy.fft
-import scipy.optimize
 from scipy.special import entr, expit, logit
 
 from txsim._base.arrays import Complexes, Floats
@@ -114,6 +113,8 @@ class Trial:
             found.append((merit, rate, replace(tuning, distortion=distortion)))
             return float(-merit)
 
+        from scipy.optimize import minimize  # slow to import
+
         capped = dac.max_edges is not None and dac.max_edges < _TIGHT_CAP
         starts = np.vstack([_STARTS, _CAPPED_STARTS]) if capped else _STARTS
         for start in sorted(self._likely_setting(dac) + starts, key=loss)[: 3 if capped else 1]:
@@ -121,7 +122,7 @@ class Trial:
                 "initial_simplex": np.vstack([start, start + np.diag(_FIRST_STEPS)]),
                 "maxfev": _FAST_TRIALS if dac.oversampling <= _FAST_TICKS else _SLOW_TRIALS,
             }
-            scipy.optimize.minimize(loss, start, method="Nelder-Mead", options=options)
+            minimize(loss, start, method="Nelder-Mead", options=options)
         _, rate, tuning = max(found, key=lambda entry: entry[0])
         return replace(dac, tuning=tuning) if rate > to_beat else None
 

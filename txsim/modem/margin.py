@@ -4,7 +4,6 @@ import math
 from functools import cache
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import entr, erfc
 
 from txsim._base.arrays import Floats
@@ -33,6 +32,8 @@ def effective_snr_db(rate: Rate, variances: Floats) -> float:
     def spare(margin_db: float) -> float:
         bits, slips = scores(variances * 10 ** (margin_db / 10))
         return min(bits - needed_bits, max(usual_slips, _LOST_WORDS) - slips)
+
+    from scipy.optimize import brentq  # slow to import
 
     if not spare(-_SPAN_DB) > 0 > spare(_SPAN_DB):
         return rate.threshold_db + math.copysign(_SPAN_DB, spare(0.0))

@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import least_squares
 
 from txsim._base.arrays import Floats
 from txsim.channel.ideal_filter import step_response
@@ -60,6 +59,8 @@ class _Isolated:
         times = self._follow_line(self._instants - 0.5)
         if np.abs(self._residual(times)).max() < _EXACT:
             return times
+        from scipy.optimize import least_squares  # slow to import
+
         # Noise, or scheme a, whose fixed edges leave dents in the body.
         window = (0.0, self._encoder.window)
         fit = least_squares(

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import erfc
 
 from txsim._base.arrays import Floats
@@ -130,6 +129,8 @@ class FittedRate:
 
         if not spare(-_SPAN_DB) > 0 > spare(_SPAN_DB):
             return math.copysign(_SPAN_DB, spare(0.0))
+        from scipy.optimize import brentq  # slow to import
+
         return float(brentq(spare, -_SPAN_DB, _SPAN_DB, xtol=0.002))
 
 
