@@ -20,10 +20,7 @@ def read(given: InputFile) -> Layout:
     return Layout(given.file, given.sample_format or named, [(0, TO_THE_END)])
 
 
-TICKS = ["ticks"]  # the names of the signals in a .bits file
-
-
 def read_bits(given: InputFile) -> Table:
     pieces = iter(lambda: given.file.read(CHUNK_ROWS // 8), b"")
     ticks = (np.unpackbits(np.frombuffer(piece, np.uint8)) for piece in pieces)
-    return Table(TICKS, (Rows(None, bits[:, None].astype(np.float64)) for bits in ticks))
+    return Table(["ticks"], (Rows(None, bits[:, None].astype(np.float64)) for bits in ticks))

@@ -22,6 +22,7 @@ class InputFile:
     stack: ExitStack  # closes whatever else a reader opens
     channel: str | None = None  # the signal that the user named
     sample_format: SampleFormat | None = None  # that the user gave
+    stated_suffix: str | None = None  # that of the format which the user named, such as ".wav"
 
     def __post_init__(self) -> None:
         self.head = self.file.read(_PIPE_HEAD_BYTES if self.is_pipe else _HEAD_BYTES)

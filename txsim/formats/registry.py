@@ -40,7 +40,7 @@ def _starts(pattern: bytes) -> _Test:
 
 
 def _ends(*suffixes: str) -> _Test:
-    return lambda given: given.path.name.lower().endswith(suffixes)
+    return lambda given: (given.stated_suffix or given.path.name.lower()).endswith(suffixes)
 
 
 def _zips(pattern: str) -> _Test:

@@ -9,6 +9,7 @@ from txsim.modem import frame
 from txsim.modem.demodulator import CapturedFrame, Demodulator
 from txsim.streaming.monitor import SampleMonitor
 from txsim.transports import Source
+from txsim.transports.raw import MONO_FORMATS
 
 _HEADER_SAMPLES = 4096  # bad values before this are taken for another program's header
 _ALIASED_BELOW = 15.0  # samples an interval: with fewer, aliasing holds sharp edges under 28 dB
@@ -18,6 +19,7 @@ _MIRROR = 0.05  # of the signal's power: more than any mixer's image
 _READS_WELL = 0.4  # the largest error of a reading that is advised: a misreading shows frames too
 _CLEARLY_BETTER = 0.6  # times the present error, so that chance does not advise another reading
 _AS_GOOD = 1.3  # times the best error: of the readings within this, the likeliest is advised
+_FAIRLY_WELL, _CLEAN = 2.0, 1e-3
 _CLOCK_TOLERANCE = 1e-3  # relative: a rate this near to a binary waveform's is taken for it
 
 
@@ -37,8 +39,18 @@ def misreading(
         limit = int(8 * (first.first_sample + 2 * frame.BLOCKS_AT * first.samples_per_interval))
     errors: dict[str, float] = {}
     for options, samples in source.other_readings():
-        errors[options] = min(errors.get(options, math.inf), _training_error(samples[:limit]))
+        error = _training_error(samples[:limit], any(name in options for name in MONO_FORMATS))
+        errors[options] = min(errors.get(options, math.inf), error)
     own = errors.pop("", math.inf)
+    monos = {name: errors.pop(f"--format {name}", math.inf) for name in MONO_FORMATS}
+    errors = {x: error for x, error in errors.items() if not any(name in x for name in monos)}
+    # One channel also reads fairly well as I and Q of its size, at twice its speed. Two channels
+    # of half its size read fairly well as one, which is then Q.
+    mono = min(monos, key=lambda name: monos[name])
+    halves = errors.get(f"--format {MONO_FORMATS[mono]}", own if mono != "ru8" else math.inf)
+    rival = min(_FAIRLY_WELL * min([own, *errors.values()]) + _CLEAN, halves / _FAIRLY_WELL)
+    if monos[mono] < min(_READS_WELL, rival):
+        return f"--format {mono}"
     if own == math.inf and monitor.samples and source.holds_floats and not monitor.invalid_samples:
         # Other bytes all but never read as floats with no wild value among them.
         errors = {options: error for options, error in errors.items() if "--format" not in options}
@@ -100,17 +112,22 @@ def _is_binary(captured: CapturedFrame, is_real: bool) -> bool:
 
 
 def _mirror_share(monitor: SampleMonitor, carrier: float, samples_per_interval: float) -> float:
+    if abs(carrier) < max(0.5 / samples_per_interval, np.diff(monitor.spectrum()[0][:2])[0]):
+        return 0.0
+    return _share_at(monitor, -carrier, carrier, samples_per_interval)
+
+
+def _share_at(
+    monitor: SampleMonitor, other: float, carrier: float, samples_per_interval: float
+) -> float:
+    """The power in a band around `other`, over that around the `carrier`."""
     frequencies, densities = monitor.spectrum()
     half_band = max(0.5 / samples_per_interval, frequencies[1] - frequencies[0])
-    if abs(carrier) < half_band:
-        return 0.0
-    signal, mirror = (
-        densities[np.abs(frequencies - sign * carrier) <= half_band].sum() for sign in (1, -1)
-    )
-    return float(mirror / max(signal, 1e-300))
+    powers = [densities[np.abs(frequencies - x) <= half_band].sum() for x in (other, carrier)]
+    return float(powers[0] / max(powers[1], 1e-300))
 
 
-def _training_error(samples: Samples) -> float:
+def _training_error(samples: Samples, is_mono: bool = False) -> float:
     """The error variance on the training of the first frame whose header can be read.
 
     It is infinite if there is no such frame, and a mirror image of the signal raises it.
@@ -122,5 +139,9 @@ def _training_error(samples: Samples) -> float:
     opening = Demodulator(chunks).first_opening()
     if opening is None:
         return math.inf
-    mirror = _mirror_share(monitor, opening.lock.carrier, opening.lock.rate)
+    carrier, rate = opening.lock.carrier, opening.lock.rate
+    if is_mono:  # I and Q in turn would have a second image, opposite the first
+        image = _share_at(monitor, 0.5 - abs(carrier), carrier, 2 * rate)
+        return opening.error_variance if image < _MIRROR else math.inf
+    mirror = _mirror_share(monitor, carrier, rate)
     return opening.error_variance * (1 + 4 * min(mirror, 1.0))

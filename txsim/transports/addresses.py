@@ -9,26 +9,28 @@ from typing import BinaryIO, cast
 from txsim._base.files import is_pipe, open_binary
 from txsim.errors import InputError
 from txsim.formats import sigmf
-from txsim.formats.headerless import TICKS
 from txsim.formats.input_file import InputFile
-from txsim.formats.layout import Layout
 from txsim.formats.registry import read_file
 from txsim.formats.sample_formats import SampleFormat
 from txsim.formats.table import Table
 from txsim.traces import Trace
 from txsim.transports.exports import WAVEFORM_SINKS
 from txsim.transports.generators import GENERATOR_SINKS
-from txsim.transports.pipes import PipeReader, PipeSink
+from txsim.transports.pipes import PipeReader
 from txsim.transports.protocol import Sink, Source, TransportOptions
 from txsim.transports.raw import FileSource, RawSink
 from txsim.transports.sigmf import SigmfSink
 from txsim.transports.soapy import SoapySink, SoapySource
+from txsim.transports.tick_source import TickSource
 from txsim.transports.trace_source import TraceSource
-from txsim.transports.tuned_source import tuned_capture, tuned_ticks
+from txsim.transports.tuned_source import tuned_capture
 from txsim.transports.wav_sink import WavSink
 from txsim.transports.zeromq import ZmqSink, ZmqSource
 
 _SOAPY = "soapy:"
+
+_CONTAINERS = ("bits", "wav")  # as formats, for a pipe or a file with another name
+_FEW_TICK_BYTES = 1 << 18  # a longer file of ticks is not worth a working copy
 
 
 def soapy_arguments(address: str) -> str | None:
@@ -44,10 +46,18 @@ def is_file(address: str) -> bool:
     return soapy_arguments(address) is None and not (is_zeromq(address) or is_pipe(Path(address)))
 
 
+def suffix_of(address: str, sample_format: str | None) -> str:
+    """That of a file or a pipe in lower case, or the one that its format stands for; else ""."""
+    if soapy_arguments(address) is not None or is_zeromq(address):
+        return ""
+    name = (sample_format or "").lower()
+    return f".{name}" if name in _CONTAINERS else Path(address).suffix.lower()
+
+
 def carries_waveform(address: str, sample_format: str | None) -> bool:
-    """Whether it is a file for the switching waveform itself, and not for a radio's samples."""
-    is_raw = sample_format and sample_format.lower() not in GENERATOR_SINKS
-    return is_file(address) and Path(address).suffix.lower() in WAVEFORM_SINKS and not is_raw
+    """Whether it takes the switching waveform itself, and not a radio's samples."""
+    is_raw = sample_format and sample_format.lower() not in (*GENERATOR_SINKS, *_CONTAINERS)
+    return suffix_of(address, sample_format) in WAVEFORM_SINKS and not is_raw
 
 
 def _maker(address: str, options: TransportOptions) -> str | None:
@@ -94,12 +104,15 @@ def open_sink(target: str | Path, options: TransportOptions | None = None) -> Si
         return SoapySink(arguments, options)
     if is_zeromq(target):
         return ZmqSink(target, options)
+    suffix = suffix_of(target, options.sample_format)
+    if carries_waveform(target, options.sample_format):
+        return WAVEFORM_SINKS[suffix](Path(target), options)
+    if suffix == ".wav":
+        return WavSink(Path(target), options)
     if is_pipe(Path(target)):
-        return PipeSink(Path(target), options)
+        return RawSink(Path(target), options)
     if target.lower().endswith((sigmf.META, sigmf.DATA)):
         return SigmfSink(Path(target), options)
-    if carries_waveform(target, options.sample_format):
-        return WAVEFORM_SINKS[Path(target).suffix.lower()](Path(target), options)
     if target.lower().endswith(".csv"):
         try:
             SampleFormat.from_name(options.sample_format or "")
@@ -108,8 +121,6 @@ def open_sink(target: str | Path, options: TransportOptions | None = None) -> Si
                 f"unknown format {options.sample_format!r} for {target}: "
                 f"give {' or '.join(GENERATOR_SINKS)}, or leave out --format"
             ) from error
-    if target.lower().endswith(".wav"):
-        return WavSink(Path(target), options)
     if target.lower().endswith((*sigmf.ARCHIVES, ".sdriq")):
         raise InputError(f"txsim reads files like {target} but writes none: use .sigmf-meta")
     return RawSink(Path(target), options)
@@ -155,20 +166,20 @@ def open_source(
 
 
 def _open_file(path: Path, options: TransportOptions) -> Source:
-    chosen = SampleFormat.from_name(options.sample_format) if options.sample_format else None
+    name = options.sample_format
+    suffix, is_container = suffix_of(str(path), name), (name or "").lower() in _CONTAINERS
+    chosen = SampleFormat.from_name(name) if name and not is_container else None
     with ExitStack() as stack:
         if is_pipe(path):
             file, size_bytes = cast(BinaryIO, stack.enter_context(PipeReader(path))), None
         else:
             file, size_bytes = stack.enter_context(open_binary(path)), path.stat().st_size
-        content: Layout | Table | Source = read_file(
-            given := InputFile(path, file, size_bytes, stack, options.signal, chosen)
-        )
-        if isinstance(content, Table) and content.names == TICKS:
-            content = tuned_ticks(content, stack, options)
-        if isinstance(content, Source):
-            content.name = given.name
-            return content
+        given = InputFile(path, file, size_bytes, stack, options.signal, chosen)
+        given.stated_suffix = suffix if is_container else None
+        is_ticks = suffix == ".bits" and not chosen
+        if is_ticks and (size_bytes is None or size_bytes > _FEW_TICK_BYTES):
+            return TickSource(given, options)
+        content = read_file(given)
         if isinstance(content, Table):
             capture = TraceSource(trace := Trace(content, given.name, options.signal), options)
             capture.warnings += trace.warnings

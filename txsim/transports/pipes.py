@@ -7,13 +7,8 @@ import threading
 from collections.abc import Iterator
 from pathlib import Path
 
-from txsim._base.arrays import Samples
-from txsim._base.files import is_standard_stream, open_pipe, write_all
-from txsim.formats.headerless import PIPE_FORMAT
-from txsim.formats.names import format_by_name
-from txsim.formats.sample_formats import SampleFormat
+from txsim._base.files import open_pipe
 from txsim.transports._backlog import Backlog
-from txsim.transports.protocol import Sink, TransportOptions
 
 _WAIT_SECONDS = 0.05
 _HEAD_BYTES = 1 << 23  # kept of the start, so that it can be read again in another format
@@ -93,21 +88,3 @@ def _fill(descriptor: int) -> bytes:
         if os.name == "posix" and not select.select([descriptor], [], [], _WAIT_SECONDS)[0]:
             break
     return piece
-
-
-class PipeSink(Sink):
-    def __init__(self, path: Path, options: TransportOptions) -> None:
-        super().__init__(options)
-        stated = options.sample_format or format_by_name(path)
-        self._format = SampleFormat.from_name(stated or PIPE_FORMAT)
-        self.sample_bytes = self._format.sample_bytes
-        self._name = "standard output" if is_standard_stream(path) else str(path)
-        if stated is None:
-            self.warnings.append(f"{self._name} gets {PIPE_FORMAT}: --format chooses another")
-        self._pipe = open_pipe(path, "wb")
-
-    def write(self, samples: Samples) -> None:
-        write_all(self._pipe, self._format.encode(samples), self._name)
-
-    def close(self, error: BaseException | None = None) -> None:
-        self._pipe.close()

@@ -138,6 +138,7 @@ class Sink(ABC):
     sample_rate_hz: float
     sample_bytes: int | None = None
     is_real = False
+    is_paced = False  # its `write` takes as long as the samples last
     most_bytes: int | None = None
     settings: RadioSettings | None = None
 

@@ -2,19 +2,23 @@
 
 import hashlib
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from pathlib import Path
 
 from txsim._base.arrays import Samples
 from txsim._base.files import (
     atomic_path,
     check_room,
+    is_pipe,
+    is_standard_stream,
     naming_failures,
+    open_pipe,
     prepare_file,
 )
 from txsim._base.interrupts import uninterrupted
 from txsim.errors import InputError, RunError
 from txsim.formats import names
+from txsim.formats.headerless import PIPE_FORMAT
 from txsim.formats.input_file import InputFile
 from txsim.formats.layout import ARCHIVE_ERRORS, TO_THE_END, Layout
 from txsim.formats.sample_formats import RAW_FORMATS, SampleFormat
@@ -24,6 +28,8 @@ from txsim.transports.protocol import CHUNK_SAMPLES, RATE_ROUNDING, Sink, Source
 
 _PROBE_SAMPLES = 1 << 20  # that are decoded in each other way, when a format seems wrong
 _ALIGNED_BYTES = 48  # a whole number of samples in every format
+# As sound programs write, each with the IQ format whose Q lies in its upper half.
+MONO_FORMATS = {"ri16_le": "cs8", "rf32_le": "cs16", "ri32_le": "cs16", "ru8": "none"}
 _LIKELY_FORMATS = (
     "cf32",
     "cs16",
@@ -35,6 +41,7 @@ _LIKELY_FORMATS = (
     "cf64",
     "ci16_be",
     "cf32_be",
+    *MONO_FORMATS,
 )
 
 
@@ -126,7 +133,8 @@ class FileSource(Source):
             self._file.stop_reading()
         readings = {"": (self._format, 0)}
         for name in _LIKELY_FORMATS:
-            if (other := SampleFormat.from_name(name)).component != self._format.component:
+            other = SampleFormat.from_name(name)
+            if name in MONO_FORMATS or other.component != self._format.component:
                 readings[f"--format {name}"] = (other, 0)
                 if extra := self._bytes_read % other.sample_bytes:
                     readings[f"--format {name} --skip-bytes {self._skipped + extra}"] = (
@@ -155,18 +163,24 @@ class FileSource(Source):
 
 
 class FileSink(Sink):
-    """The file appears when the stream ends, or on Ctrl-C; after an error it does not."""
+    """The file appears when the stream ends, or on Ctrl-C; after an error it does not.
+
+    A pipe gets the same bytes as they are written.
+    """
 
     _to_shrink = "send less"
 
     def __init__(self, path: Path, options: TransportOptions) -> None:
         super().__init__(options)
-        self._path = path
-        prepare_file(path)
+        self._path, self.is_pipe = path, is_pipe(path)
+        self._name = "standard output" if is_standard_stream(path) else str(path)
         with ExitStack() as stack:
-            self._file = stack.enter_context(
-                stack.enter_context(atomic_path(path)).open("wb", buffering=0)
-            )
+            if self.is_pipe:
+                self._file = stack.enter_context(open_pipe(path, "wb"))
+            else:
+                prepare_file(path)
+                scratch = stack.enter_context(atomic_path(path))
+                self._file = stack.enter_context(scratch.open("wb", buffering=0))
             self._stack = stack.pop_all()
         self._written, self._closed, self._kept = 0, False, False
         self._expected = 0
@@ -176,8 +190,8 @@ class FileSink(Sink):
 
         Where a sample has no fixed size, the check waits for the first ones and goes by their size.
         """
-        self._expected = samples
-        if self.sample_bytes:
+        self._expected = 0 if self.is_pipe else samples
+        if self.sample_bytes and self._expected:
             self._check_room(self.sample_bytes)
 
     def _check_room(self, sample_bytes: float) -> None:
@@ -190,15 +204,16 @@ class FileSink(Sink):
 
     @property
     def unsent_samples(self) -> int:
-        return self._written if self._closed and not self._kept else 0
+        return self._written if self._closed and not (self._kept or self.is_pipe) else 0
 
     def close(self, error: BaseException | None = None) -> None:
-        with uninterrupted():
+        with self._steadily():
             if self._closed:
                 return
             self._closed = True
-            if error is None or (isinstance(error, KeyboardInterrupt) and self._written > 0):
-                with naming_failures(self._path), self._stack:
+            is_kept = isinstance(error, KeyboardInterrupt) and self._written and not self.is_pipe
+            if error is None or is_kept:
+                with naming_failures(self._name), self._stack:
                     self._finish()
                 self._kept = True
             else:
@@ -209,9 +224,13 @@ class FileSink(Sink):
     def _append(self, raw: bytes, samples: int) -> None:
         if self._expected and samples:
             self._check_room(len(raw) / samples)
-        with uninterrupted(), naming_failures(self._path):
+        with self._steadily(), naming_failures(self._name):
             self._put(raw)
             self._written += samples
+
+    def _steadily(self) -> AbstractContextManager[object]:
+        """Ctrl-C waits for a file, but not for a pipe, whose reader may never come back."""
+        return nullcontext() if self.is_pipe else uninterrupted()
 
     def _put(self, raw: bytes) -> None:
         rest = memoryview(raw)
@@ -226,10 +245,15 @@ class RawSink(FileSink):
     _to_shrink = "send less, or give --format cs8"
 
     def __init__(self, path: Path, options: TransportOptions) -> None:
-        self._format = SampleFormat.from_name(_format_to_write(path, options))
+        is_guess = is_pipe(path) and not (options.sample_format or names.format_by_name(path))
+        self._format = SampleFormat.from_name(
+            PIPE_FORMAT if is_guess else _format_to_write(path, options)
+        )
         self.sample_bytes = self._format.sample_bytes
         self.is_real = self._format.real_channel is not None
         super().__init__(path, options)
+        if is_guess:
+            self.warnings.append(f"{self._name} gets {PIPE_FORMAT}: --format chooses another")
 
     def write(self, samples: Samples) -> None:
         self._append(self._format.encode(samples), len(samples))

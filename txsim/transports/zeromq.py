@@ -40,7 +40,7 @@ class ZmqSink(Sink):
         self._socket = _open_socket(endpoint, self._kind, options.zmq_bind is not False)
         self._wait_ms = self._socket.sndtimeo = _milliseconds(options.timeout_seconds)
         self._messages = self._samples = self._unsent = 0
-        self._started_at = 0.0
+        self._started_at, self.is_paced = 0.0, options.pace
         if self._kind == "pub" and not options.pace:
             self.warnings.append("pub drops what a slow subscriber misses: add --pace, or use push")
 
