@@ -1,12 +1,15 @@
 """Streams in memory, and a channel that shares no code with txsim's own."""
 
+import zlib
+
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.signal import resample_poly
 from seeds import SEED
 
+from firmware_models import byte_frames
 from txsim import make_encoder
-from txsim.modem import Modulator, ProbeFrames
+from txsim.modem import Modulator, ProbeFrames, byte_design, sequential_rate_named
 from txsim.streaming import Receiver, Transmitter
 from txsim.transports import Sink, Source, TransportOptions
 
@@ -68,3 +71,14 @@ def impair(samples, *, ppm=0.0, carrier=0.0, delay=777.37, inverted=False):
     moved *= 0.03 * np.exp(2j * np.pi * carrier * np.arange(len(moved)) + 2j)
     mixed = moved + (0.05 - 0.04j) * moved.conj() + (0.006 - 0.004j)
     return mixed.conj() if inverted else mixed
+
+
+def write_pin(name, parts, idle_intervals):
+    """As the gateware sends them: frames with no end mark, and the idle pattern between."""
+    design, runs, position, crc = byte_design(sequential_rate_named("s7")), [], 0, 0
+    for number, (part, intervals) in enumerate(zip(parts, idle_intervals, strict=True)):
+        head = byte_frames.FrameHead(number, position, len(part), crc, zlib.crc32(part, crc), 0)
+        runs += [*design.idle * (intervals // 2), *byte_frames.frame_runs(design, head, part)]
+        position, crc = position + len(part), head.crc_after
+    levels, ticks = np.array([*runs, *design.idle * 100]).T
+    np.packbits(np.repeat(levels, ticks)).tofile(name)

@@ -12,7 +12,9 @@ from txsim.parameters import PARAMETERS
 from txsim.sweep import Sweep
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW = ("hardware.md", "paper.md", "command-line.md", "output.md")  # by their commands
+MEASUREMENTS = sorted((ROOT / "docs/measurements").glob("*.md"))
+# By their commands.
+SLOW = ("hardware.md", "paper.md", "command-line.md", "output.md", "carrier.md")
 
 
 def blocks(page, language):
@@ -38,10 +40,10 @@ def test_commands(cli, page):
 
 
 @pages_with("python")
-def test_python(page):
-    names = {"__name__": "example"}
-    exec("".join(blocks(page, "python")), names)
-    assert names["reception"].frames == 1
+def test_python(cli, page):
+    code = "".join(blocks(page, "python"))
+    assert "assert " in code
+    exec(code, {"__name__": "example"})
 
 
 @pages_with("toml")
@@ -49,7 +51,7 @@ def test_configs(page):
     assert all(Sweep.from_mapping(tomllib.loads(text)).points for text in blocks(page, "toml"))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES + MEASUREMENTS, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
         assert (page.parent / target).exists(), target

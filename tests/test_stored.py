@@ -22,10 +22,16 @@ def test_recordings_of_seeded_blocks(cli, scheme):
     assert found["mi_lower"] > 4.5
 
 
-@pytest.mark.parametrize("rate", ["r0", "r7", "g3", "n0.9", "p1.5"])
+@pytest.mark.parametrize("rate", ["r0", "r7", "g3", "n0.9", "p1.5", "file-6", "live-7", "live-8"])
 def test_recordings_of_a_file(cli, tmp_path, rate):
     assert cli("receive", "--from", STORED / f"{rate}.cs8", "--payload-out", "out").status == 0
     assert (tmp_path / "out").read_bytes() == (STORED / "link.toml").read_bytes()
+
+
+def test_a_recording_of_seeded_blocks_on_two_streams(cli):
+    found = cli("receive", "--from", STORED / "test-5.cs8", "--json").json
+    assert (found["frames"], found["streams"], found["block_length"]) == (1, 2, 15)
+    assert found["mi_lower"] > 3
 
 
 def test_the_ticks_of_a_file_on_sequential(cli, tmp_path):

@@ -45,6 +45,11 @@ QUOTED = {
         "the default, here # MHz": lambda run: printed(run, r"per interval \((\d+) MHz\)"),
         "the loss of a Q of #": lambda run: printed(run, r"coils of Q = (\d+)"),
     },
+    "carrier": {
+        "here take # of the supply": lambda run: (
+            run.pin.points[0].edge_watts / run.pin.points[0].supply_watts
+        ),
+    },
     "pin": {
         "signal lasts # ms": lambda run: run.microseconds[-1] / 1e3,
         "the delay as # ns": lambda run: printed(run, r"rising after falling.*\((\S+) ns\)"),
@@ -83,7 +88,7 @@ def assert_holds(stated, value, context):
 
 def check_plots(name, run):
     numbered = [step for step in run.steps if re.match(r"## \d", step.text)]
-    assert len(numbered) == 5
+    assert len(numbered) == (3 if name == "carrier" else 5)
     for number, step in enumerate(numbered, 1):
         (figure,) = step.figures
         assert all(axes.has_data() for axes in figure.axes if axes.get_visible())
@@ -128,9 +133,22 @@ def check_pin(run):
     assert all(point.bound - point.mi_lower < 0.15 for point in run.points if point.snr_db <= 30)
 
 
+def check_carrier(run):
+    [own], [linear] = run.pin.points, run.linear.points
+    assert own.dac == "sigma-delta" and own.mask_margin_db > 0 and linear.mi_quick > own.mi_quick
+    assert printed(run, r"carrier \+(\d+) Hz") == pytest.approx(27.12e6, abs=100)
+    assert (run.folder / "copy.raw").read_bytes() == run.picture.tobytes()
+
+
 # One test for each, so that a tutorial runs once however the tests are dealt out to processes.
 @pytest.mark.parametrize(
-    ("name", "check_claims"), [("paper", check_paper), ("mask", check_mask), ("pin", check_pin)]
+    ("name", "check_claims"),
+    [
+        ("paper", check_paper),
+        ("mask", check_mask),
+        ("pin", check_pin),
+        pytest.param("carrier", check_carrier, marks=pytest.mark.slow),
+    ],
 )
 def test_a_tutorial_gives_what_it_says(finished, name, check_claims):
     run = finished(name)

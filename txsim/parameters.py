@@ -133,8 +133,8 @@ PARAMETERS = {
         "round moves each edge to the nearest tick. lookahead adds pulses that cancel the "
         "rounding error within the band, so that a slower clock will do. sigma-delta sends only "
         "what "
-        "lies in the band, so that a simpler filter will do. Default: round, or the best of them "
-        "for a mask on a carrier.",
+        "lies in the band, so that a simpler filter will do. A mask on a carrier takes the best "
+        "unless one is given. Default: round.",
     ),
     "max_edges": Parameter(
         "",
@@ -161,13 +161,13 @@ PARAMETERS = {
     "rise_time": Parameter(
         "time",
         "hardware",
-        "How long the output takes to swing from -1 to +1. Default: 0.01, or on a carrier 0.5% of "
-        "its cycle.",
+        "How long the output takes to swing from -1 to +1. On a carrier it is 0.5% of a cycle "
+        "unless given. Default: 0.01.",
     ),
     "fall_time": Parameter(
         "time",
         "hardware",
-        "How long the output takes to swing from +1 to -1. Default: as for --rise-time.",
+        "How long the output takes to swing from +1 to -1. Default: 0.01.",
     ),
     "edge_delay": Parameter(
         "time",

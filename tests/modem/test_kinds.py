@@ -8,7 +8,7 @@ from txsim import make_encoder
 from txsim.errors import InputError
 from txsim.modem import PayloadFrames, SequentialFrames, kinds
 from txsim.modem.firmware_frames import FirmwareFrames
-from txsim.modem.frame_kind import Assembler, Delivery, FileKind
+from txsim.modem.frame_kind import Delivery, FileKind, OneFileAssembler
 from txsim.modem.header import Header
 from txsim.modem.rates import ladder
 from txsim.streaming import Receiver
@@ -51,7 +51,7 @@ class Uncoded:
         return Header(77, 5, len(bits), 1, 0, 0, 1, 0), blocks
 
 
-class UncodedAssembler(Assembler):
+class UncodedAssembler(OneFileAssembler):
     rate = ladder()[0]
     data = b""
     missing = ()

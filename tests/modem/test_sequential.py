@@ -134,7 +134,6 @@ def test_headers_chain_the_crc_of_the_whole_file():
     ("change", "words"),
     [
         ({"content": 255}, "unknown rate"),
-        ({"parameter": 2**32 - 1}, "past the limit"),
         *product(
             [{"block_length": 5000}, {"blocks": 2}, {"frames": 9}, {"oversampling": 0}],
             ["contradicts"],

@@ -1,7 +1,6 @@
 """Frames of the modem on `sequential`, through paths, with gaps, and from the command line."""
 
 import json
-import zlib
 from functools import cache
 from pathlib import Path
 
@@ -11,15 +10,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from paths import PATHS, limit, through
 from seeds import SEED
-from signals import MemorySource, impair, transmit
+from signals import MemorySource, impair, transmit, write_pin
 
 from firmware_models import byte_frames
 from txsim import FrontEnd
 from txsim.channel import lowpass
-from txsim.modem import SequentialFrames, byte_design, sequential_ladder, sequential_rate_named
+from txsim.modem import SequentialFrames, sequential_ladder, sequential_rate_named
+from txsim.modem.frame_kind import Arrival
 from txsim.modem.header import Header
 from txsim.modem.sequential_codec import encode_body
-from txsim.modem.sequential_stream import StreamKind
+from txsim.modem.sequential_kind import StreamKind
 from txsim.receiver.channel_model import cyclic_spectrum
 from txsim.streaming import Receiver
 from txsim.streaming._files import Files
@@ -37,17 +37,6 @@ def sent(size, rate=RATE, **modulator):
 def received(samples):
     receiver = Receiver()
     return receiver.run(MemorySource(samples)), receiver.payload
-
-
-def write_pin(name, parts, idle_intervals):
-    """As the gateware sends them: frames with no end mark, and the idle pattern between."""
-    design, runs, position, crc = byte_design(RATE), [], 0, 0
-    for number, (part, intervals) in enumerate(zip(parts, idle_intervals, strict=True)):
-        head = byte_frames.FrameHead(number, position, len(part), crc, zlib.crc32(part, crc), 0)
-        runs += [*design.idle * (intervals // 2), *byte_frames.frame_runs(design, head, part)]
-        position, crc = position + len(part), head.crc_after
-    levels, ticks = np.array([*runs, *design.idle * 100]).T
-    np.packbits(np.repeat(levels, ticks)).tofile(name)
 
 
 @pytest.mark.parametrize("name", PATHS)
@@ -73,7 +62,8 @@ def test_a_file_passes_a_real_amplifier_and_a_radio():
 )
 def test_a_lost_frame_is_named_and_a_second_sending_fills_it(lost, missing, ending):
     samples, frames = sent(9000)
-    holed = np.delete(samples, slice(frames[lost][0], sum(frames[lost])))
+    holed = samples.copy()
+    holed[frames[lost][0] : sum(frames[lost])] = 0
     found, payload = received(holed)
     assert (found.payload.whole, found.payload.missing) == (False, missing)
     assert found.payload.ending == ending
@@ -83,6 +73,16 @@ def test_a_lost_frame_is_named_and_a_second_sending_fills_it(lost, missing, endi
         np.concatenate([holed, samples[frames[lost][0] - 2000 * (not lost) :]])
     )
     assert found.payload.whole and payload == DATA
+
+
+def test_a_cut_file_and_the_tail_of_another_never_share_a_partial_file():
+    samples, frames = sent(9000)
+    other = transmit(SequentialFrames(DATA[::-1], RATE))[0]
+    receiver = Receiver()
+    found = receiver.run(MemorySource(np.append(samples[: frames[1][0]], other[frames[2][0] :])))
+    assert (found.payload.whole, found.payload.ending) == (False, "missing")
+    assert receiver.payload == DATA[:4096]
+    assert [data for data, _ in receiver.other_payloads] == [bytes(8192) + DATA[::-1][8192:]]
 
 
 def test_a_burst_spoils_one_frame_and_no_wrong_byte_is_kept():
@@ -115,9 +115,33 @@ def test_frames_of_several_files_in_any_order_never_make_a_false_one(picks):
     frames = [small_frames(data)[number % len(small_frames(data))] for data, number in picks]
     files = Files()
     for header, blocks in frames:
-        files.file_of(StreamKind(), header).decode(header, blocks, 1)
-        whole = [file.assembler for file in [files.main, *files.others] if file.assembler.whole]
-        assert all(assembler.data in FILES for assembler in whole)
+        files.take(StreamKind(), Arrival(header, blocks), 1)
+        whole = [file for file in [files.main, *files.others] if file.whole]
+        assert all(file.data in FILES for file in whole)
+
+
+@settings(max_examples=200)
+@given(
+    st.lists(
+        st.tuples(st.sampled_from(FILES), st.integers(0, 4), st.integers(1, 5)),
+        min_size=1,
+        max_size=6,
+    )
+)
+def test_for_any_cuts_and_any_order_each_file_that_was_heard_whole_comes_out_whole(sendings):
+    files, heard_whole = Files(), set()
+    for data, first, stop in sendings:
+        frames = small_frames(data)
+        heard_whole |= {data} if len(frames[first:stop]) == len(frames) else set()
+        for header, blocks in frames[first:stop]:
+            files.take(StreamKind(), Arrival(header, blocks), 1)
+    found = [file for file in [files.main, *files.others] if file]
+    assert heard_whole <= {file.data for file in found if file.whole}
+    for file in found:
+        lost = {place for start, stop in file.missing for place in range(start, stop)}
+        kept = [place for place in range(file.size) if place not in lost]
+        data = file.data
+        assert any(all(x[at : at + 1] == data[at : at + 1] for at in kept) for x in FILES)
 
 
 @given(st.permutations(range(5)))
@@ -125,18 +149,18 @@ def test_those_of_one_file_make_it_in_any_order(order):
     frames = [small_frames(FILES[4])[number] for number in order]
     files = Files()
     for header, blocks in frames:
-        assert not (files.main and files.main.assembler.whole)
-        files.file_of(StreamKind(), header).decode(header, blocks, 1)
-    assert files.main.assembler.whole and files.main.assembler.data == FILES[4]
+        assert not (files.main and files.main.whole)
+        files.take(StreamKind(), Arrival(header, blocks), 1)
+    assert files.main.whole and files.main.data == FILES[4]
     assert files.others == []
 
 
 def test_a_whole_file_is_delivered_after_the_tail_of_another():
     files = Files()
     for header, blocks in [*small_frames(FILES[0])[2:], *small_frames(FILES[2])]:
-        files.file_of(StreamKind(), header).decode(header, blocks, 1)
-    assert files.main.assembler.whole and files.main.assembler.data == FILES[2]
-    assert [file.assembler.data for file in files.others] == [b"\0\0\0\0ccdd"]
+        files.take(StreamKind(), Arrival(header, blocks), 1)
+    assert files.main.whole and files.main.data == FILES[2]
+    assert [file.data for file in files.others] == [b"\0\0\0\0ccdd"]
 
 
 def test_nothing_is_lost_when_the_sender_starts_again(cli):

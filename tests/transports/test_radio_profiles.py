@@ -7,12 +7,15 @@ import json
 import re
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 from peers import ROOT
 
+from txsim import LinkConfig, resolve_design
+from txsim.streaming import LiveSender
 from txsim.transports import TransportOptions, open_sink
 from txsim.transports._soapy_bindings import load_soapy
 
@@ -229,3 +232,18 @@ def test_the_manuals_bench_commands(cli, pair, radio, profile):
         outcome = cli(*command.split())
         assert outcome.status == 0, f"{command}\n{outcome.err}"
         assert " 0 lost" in outcome.out or command.startswith(("doctor", "transmit"))
+
+
+@pytest.mark.parametrize("profile", ["hackrf", "lime"])
+def test_a_radio_stays_fed_between_the_lines_of_a_live_stream(cli, radio, profile):
+    options = TransportOptions(frequency_hz=433.92e6, sample_rate_hz=1e6)
+    with (
+        open_sink(radio(profile, "air=air.cf32"), options) as sink,
+        LiveSender(resolve_design(LinkConfig()), sink) as sender,
+    ):
+        sender.write(b"one ")
+        time.sleep(0.3)
+        sender.write(b"two")
+    assert "dropped=0" in log()
+    assert cli("receive", "--from", "air.cf32", "--payload-out", "out", "--follow").status == 0
+    assert Path("out").read_bytes() == b"one two"

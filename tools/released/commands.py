@@ -39,6 +39,9 @@ SLOW = (
     "firmware --rate s5 --edges 20",
     "sweep sweep.toml",
     "reproduce --quick",
+    "run --carrier-hz 1MHz --bandwidth-hz 50kHz --aclr-db 30 --snr-db 20 --blocks 4 --no-figure",
+    "transmit --to live.cf32 --payload in.bin --follow",
+    "receive --from live.cf32 --payload-out live.bin --follow",
 )
 _INPUTS = {
     "in.bin": "hello",

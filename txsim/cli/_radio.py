@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from txsim._base.units import parse_quantity
-from txsim.cli._advice import warn_if_given
+from txsim.cli._advice import warn_if_given, was_given
+from txsim.cli._follow import PATIENT_SECONDS
 from txsim.cli._options import PATH, link_options, option_group
 from txsim.cli._output import no_clobber_option
 from txsim.parameters import read_count
@@ -192,6 +193,7 @@ def transport_options(options: Mapping[str, Any], is_radio: bool = True) -> "Tra
     )
     passed += ("zmq_key", "skip_bytes", "agc", "iq")
     channel = options["channel"]
+    is_patient = options.get("follow") and not (is_radio or was_given("timeout"))
     return TransportOptions(
         sample_rate_hz=hertz("sample_rate"),
         frequency_hz=hertz("frequency"),
@@ -201,14 +203,21 @@ def transport_options(options: Mapping[str, Any], is_radio: bool = True) -> "Tra
         antenna=options["antenna"],
         channel=0 if channel is None or not is_radio else read_count("channel", channel),
         signal=None if is_radio else channel,
-        timeout_seconds=options["timeout"],
+        timeout_seconds=PATIENT_SECONDS if is_patient else options["timeout"],
         **{name: options[name] for name in passed if name in options},
     )
 
 
 def warn_of_unused(address: str, receiving: bool) -> None:
-    from txsim.transports.addresses import carries_waveform, is_file, is_zeromq, soapy_arguments
+    from txsim.transports.addresses import (
+        carries_waveform,
+        is_file,
+        is_zeromq,
+        soapy_arguments,
+        suffix_of,
+    )
 
+    sample_format = click.get_current_context().params.get("sample_format")
     name = address.lower()
     virtual = name.partition(":")[0] == "virtual"
     radio, zeromq = soapy_arguments(address) is not None, is_zeromq(address)
@@ -222,8 +231,10 @@ def warn_of_unused(address: str, receiving: bool) -> None:
         ("timeout",): not stored or (receiving and not is_file(address)),
         ("sample_format",): not radio,
         ("skip_bytes",): stored,
-        ("iq",): name.endswith(".wav"),
-        ("waveform", "samples_per_interval", "baseband"): not carries_waveform(address, None),
+        ("iq",): suffix_of(address, sample_format) == ".wav",
+        ("waveform", "samples_per_interval", "baseband"): not carries_waveform(
+            address, sample_format
+        ),
     }
     warn_if_given(
         {

@@ -68,7 +68,7 @@ def live_status(receiver: "Receiver", view: "LiveView | None") -> Iterator[Calla
             nonlocal due
             if time.monotonic() < due:
                 return
-            due, r = time.monotonic() + _STATUS_SECONDS, receiver.summary()
+            due, r = time.monotonic() + _STATUS_SECONDS, receiver.summary(with_payload=False)
             text = f"{r.samples / 1e6:.1f} MS, {r.frames} frames, {r.frames_lost} lost"
             text += "" if r.snr_db is None else f", SNR {r.snr_db:.1f} dB"
             if r.fault:
@@ -103,8 +103,14 @@ def keep_results(
     if report is not None and data is not None:
         kept = None
         if path:
+            others = receiver.other_payloads if is_pipe(path) else []
+            whole = b"".join(other for other, state in others if state.whole)
             with storing(path):
-                kept = save_payload(path, data, report)
+                kept = save_payload(path, data + whole, report)
+            if broken := sum(not state.whole for _, state in others):
+                note(
+                    f"txsim: warning: {broken} more file(s) came only in part, and were not written"
+                )
         if not report.whole:
             damage = damage_text(report) + (f"; what came is in {kept}" if kept else "")
             faults.append(". ".join(filter(None, [damage, advice_text(reception)])))

@@ -78,22 +78,12 @@ class Signal:
         self, snrs_db: tuple[float | None, ...], target: Target
     ) -> list["Transmitter"]:
         """One for each SNR of added noise."""
-        from txsim.link import resolve_design
-        from txsim.report.output_stage import build_cautions, ladder_text
         from txsim.streaming import Transmitter
 
-        options, config = self._options, self.config
+        options, form = self._options, self.form
         self._refuse_misfits()
         data = None if options["payload"] is None else read_payload(options["payload"])
-        filter_counts = bool(target.filter or options.get("netlist") or data is not None)
-        # A mask may also choose the DAC, or its tuning.
-        filter_counts |= config.chooses_dac or not config.front_end.dac_kind.keeps_edges
-        asked = config
-        if not filter_counts:
-            bare = config.front_end.with_filter(None)
-            asked = replace(config, aclr_db=None, mask=None, front_end=bare)
-        last = resolve_design(asked, self.design_snr_db(snrs_db[-1]), threads=options["threads"])
-        form = {name: options[name] for name in ("waveform", "samples_per_interval", "baseband")}
+        last = self._resolved(self.design_snr_db(snrs_db[-1]), target)
         made = []
         for noise_db in snrs_db:
             design = replace(
@@ -109,15 +99,50 @@ class Signal:
                 content, simulate_path=target.path, snr_db=noise_db, **form
             )
             made.append(Transmitter(content, modulator, options["threads"]))
-        circuit = last.plan.circuit
-        advise_on([config], options, unused=self._unused(target, filter_counts, bool(circuit)))
+        self._advise(last, target)
+        return made
+
+    def live_design(self, noise_db: float | None, target: Target) -> "TransmitterDesign":
+        self._refuse_misfits()
+        design = self._resolved(self.design_snr_db(noise_db), target)
+        design = replace(design, drives_a_switch=not target.filter)
+        if self._options["rate"] is not None:  # for its warning
+            self._file_frames(design, b"", noise_db, drops=True)
+        self._advise(design, target)
+        return design
+
+    @property
+    def form(self) -> dict[str, Any]:
+        """The arguments of `Modulator` that shape the samples."""
+        return {x: self._options[x] for x in ("waveform", "samples_per_interval", "baseband")}
+
+    def _filter_counts(self, target: Target) -> bool:
+        """A mask may also choose the DAC, or its tuning."""
+        config, options = self.config, self._options
+        shapes_dac = config.chooses_dac or not config.front_end.dac_kind.keeps_edges
+        return bool(target.filter or options.get("netlist") or options["payload"] or shapes_dac)
+
+    def _resolved(self, snr_db: float, target: Target) -> "TransmitterDesign":
+        from txsim.link import resolve_design
+
+        config = self.config
+        if not self._filter_counts(target):
+            bare = config.front_end.with_filter(None)
+            config = replace(config, aclr_db=None, mask=None, front_end=bare)
+        return resolve_design(config, snr_db, threads=self._options["threads"])
+
+    def _advise(self, last: "TransmitterDesign", target: Target) -> None:
+        from txsim.report.output_stage import build_cautions, ladder_text
+
+        config, circuit = self.config, last.plan.circuit
+        unused = self._unused(target, self._filter_counts(target), bool(circuit))
+        advise_on([config], self._options, unused=unused)
         if config.chooses_dac:
             note(f"The best DAC for this mask is {last.plan.dac}.")
         if config.chooses_filter and circuit:
             note(ladder_text(circuit))
         for caution in build_cautions(circuit, config):
             note(f"txsim: warning: {caution}")
-        return made
 
     def _given_ticks(self) -> "GivenTicks | None":
         if (path := self._options.get("ticks")) is None:

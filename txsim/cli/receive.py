@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from txsim.cli import _groups, _hardware, _radio, _radio_results
+from txsim.cli import _follow, _groups, _hardware, _radio, _radio_results
 from txsim.cli._advice import warn_if_given
 from txsim.cli._help import Command, Example, OptionGroup
 from txsim.cli._options import PATH, SEED, threads_option
@@ -34,7 +34,7 @@ from txsim.parameters import read_decibel_list
         ),
     ],
     groups=[
-        _groups.everyday("--from --payload-out --figure --channel --sample-rate --frames"),
+        _groups.everyday("--from --payload-out --follow --figure --channel --sample-rate --frames"),
         OptionGroup("Measuring hardware", "--snr-db --seed --fit-out --table"),
         OptionGroup("Files that do not say what they hold", "--format --skip-bytes"),
         OptionGroup("While receiving", "--record --live --timeout"),
@@ -88,6 +88,10 @@ from txsim.parameters import read_decibel_list
     "`txsim run --config`.",
 )
 @_radio.result_options
+@_follow.follow_option(
+    "Write each frame's bytes to --payload-out as soon as they pass their check, name each gap, "
+    "and go on until the source ends or Ctrl-C."
+)
 @_radio.radio_options
 @_radio.stream_options
 @click.option(
@@ -136,6 +140,10 @@ def command(origin: str, table: Path | None, as_json: bool, **options: Any) -> N
         options["payload_out"],
     )
     _radio_results.claim_results(options, [options["record"]], read=[table, *files_of(origin)])
+    if options["follow"] and not payload_out:
+        raise InputError(
+            "--follow needs somewhere to write the bytes: give --payload-out, such as -"
+        )
     _radio.warn_of_unused(origin, receiving=True)
     warn_if_given({} if options["snr_db"] else {"seed": "without --snr-db"})
 
@@ -147,6 +155,10 @@ def command(origin: str, table: Path | None, as_json: bool, **options: Any) -> N
         _radio_results.live_view(options["live"]) as view,
         open_source(origin, settings, get_ready) as source,
     ):
+        if options["follow"]:
+            with _radio_results.live_status(receiver, view) as update:
+                _follow.receive(receiver, source, options, as_json, update)
+            return
         diagnosis = why_none = None
         _hardware.check_fit_is_possible(source, options)
         try:

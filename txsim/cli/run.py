@@ -38,17 +38,12 @@ _LONG_SECONDS = 1200  # a run that may take longer begins with a warning, and wa
             "txsim run --scheme cyclic,memory,nrz --snr-db 0:30:10 --estimator quick",
         ),
         Example(
-            "See how many bit/s are left with 1 ns of jitter",
-            "txsim run --bandwidth-hz 5MHz --jitter 1ns --snr-db 20 --estimator quick",
-        ),
-        Example(
             "Design a filter for a 45 dB mask, and compare with a linear amplifier",
             "txsim run --scheme cyclic,linear --aclr-db 45 --snr-db 30 --out mask",
         ),
         Example(
             "Choose a DAC and a band-pass filter for a pin that makes its own carrier",
-            "txsim run --carrier-hz 7.1MHz --bandwidth-hz 142kHz --aclr-db 45 --coil-q 200 "
-            "--snr-db 30",
+            "txsim run --carrier-hz 7MHz --bandwidth-hz 140kHz --aclr-db 35",
         ),
     ],
     groups=[

@@ -7,7 +7,8 @@ import click
 
 from txsim._base.files import check_distinct, is_standard_stream
 from txsim._base.units import parse_quantity
-from txsim.cli import _groups, _radio, _signal
+from txsim.cli import _follow, _groups, _radio, _signal
+from txsim.cli._advice import refuse_if_given
 from txsim.cli._help import Command, Example
 from txsim.cli._options import PATH, netlist_option, threads_option
 from txsim.cli._output import (
@@ -46,7 +47,8 @@ if TYPE_CHECKING:
     ],
     groups=[
         _groups.everyday(
-            "--to --from --payload --design-snr-db --frames --snr-db --bandwidth-hz --carrier-hz"
+            "--to --from --payload --follow --design-snr-db --frames --snr-db --bandwidth-hz "
+            "--carrier-hz"
         ),
         _groups.PAYLOAD,
         _groups.TEST_FRAMES,
@@ -63,9 +65,9 @@ if TYPE_CHECKING:
         "or .csv file.",
         "--sample-rate": "Samples a second, such as 2.4e6 or 2.4MHz. Default: what --bandwidth-hz "
         "needs, or else 2.4 MHz, and 48 kHz for sound.",
-        "--format": "The type of the samples, such as cf32, cs16 or cu8. For a .csv file, "
-        "keysight or siglent gives that waveform generator's layout. Default: what "
-        "the file's name says, or cf32 for SigMF, a pipe or a socket.",
+        "--format": "The type of the samples, such as cf32, cs16 or cu8, or bits or wav for a "
+        "pipe. For a .csv file, keysight or siglent gives that waveform generator's layout. "
+        "Default: what the file's name says, or cf32 for SigMF, a pipe or a socket.",
         "--netlist": "With a .pwl file: also write the amplifier and its filter as a circuit for "
         "ngspice, which that file drives.",
     },
@@ -89,6 +91,9 @@ if TYPE_CHECKING:
     "through the modelled amplifier and filter, or into a .pwl file for ngspice.",
 )
 @_radio.signal_options
+@_follow.follow_option(
+    "Send the bytes of --payload as they come, and go on until it ends. Give - for standard input."
+)
 @click.option(
     "--snr-db",
     metavar="DB",
@@ -147,15 +152,17 @@ def command(target: str, stream: str, snr_db: str | None, as_json: bool, **optio
         is_file,
         is_zeromq,
         soapy_arguments,
+        suffix_of,
     )
     from txsim.transports.spice_events import EventSink, files_beside
 
     noise_db = None if snr_db is None else parse_quantity("snr_db", snr_db, "dB")[0]
     drives = carries_waveform(target, options["sample_format"])
-    _settle_file_defaults(target, drives, options)
-    sound = not drives and target.lower().endswith(".wav") and not options["iq"]
+    suffix = suffix_of(target, options["sample_format"])
+    _settle_file_defaults(target, drives, suffix, options)
+    sound = not drives and suffix == ".wav" and not options["iq"]
     signal = _signal.Signal(options, samples=not drives, sound=sound)
-    ticks_only = stream == "edges" or (drives and target.lower().endswith(".bits"))
+    ticks_only = stream == "edges" or (drives and suffix == ".bits")
     netlist = options["netlist"]
     if netlist and not (drives and target.lower().endswith(".pwl")):
         raise InputError("a netlist is driven by a .pwl file: give one to --to")
@@ -164,10 +171,13 @@ def command(target: str, stream: str, snr_db: str | None, as_json: bool, **optio
         filter=not (ticks_only or drives),
         drops_frames=soapy_arguments(target) is not None or options["zmq_socket"] == "pub",
     )
+    if options["follow"]:
+        _send_live(target, signal, modelled, noise_db, stream, as_json, options)
+        return
     [transmitter] = signal.transmitters((noise_db,), modelled)
     if is_file(target) and not transmitter.content.frames:
         raise InputError("a file cannot take frames without end: give --frames a count")
-    has_events = bool(signal.config.carrier_hz) and drives and target.lower().endswith(".pwl")
+    has_events = bool(signal.config.carrier_hz) and drives and suffix == ".pwl" and is_file(target)
     written = [*files_of(target), netlist, *(files_beside(Path(target)) if has_events else ())]
     check_distinct(options["payload"] or options["ticks"], *written)
     if netlist:
@@ -215,13 +225,45 @@ def command(target: str, stream: str, snr_db: str | None, as_json: bool, **optio
         note(f"Wrote {netlist}.")
 
 
-def _settle_file_defaults(target: str, drives: bool, options: dict[str, Any]) -> None:
+def _send_live(
+    target: str,
+    signal: _signal.Signal,
+    modelled: _signal.Target,
+    noise_db: float | None,
+    stream: str,
+    as_json: bool,
+    options: dict[str, Any],
+) -> None:
+    from txsim.streaming import LiveSender
+    from txsim.transports import open_sink
+    from txsim.transports.addresses import files_of, soapy_arguments
+
+    if options["payload"] is None or stream == "edges":
+        raise InputError(
+            "--follow sends bytes as samples or ticks: give --payload -, and no --stream"
+        )
+    refuse_if_given(options, ("repair", "netlist"), "does not go with --follow")
+    design = signal.live_design(noise_db, modelled)
+    check_distinct(options["payload"], *files_of(target))
+    _radio.warn_of_unused(target, receiving=False)
+    claim_outputs(files_of(target), options["no_clobber"])
+    settings = _radio.transport_options(options, soapy_arguments(target) is not None)
+    settings = replace(settings, bandwidth_hz=signal.stated_bandwidth_hz)
+    with _follow.open_input(options["payload"]) as pipe, open_sink(target, settings) as sink:
+        said = _warn(sink.warnings)
+        form = {"snr_db": noise_db, **signal.form}
+        sender = LiveSender(design, sink, options["rate"], options["threads"], **form)
+        _follow.send(sender, pipe, sink, as_json, is_standard_stream(Path(target)))
+    _warn(sink.warnings[said:])
+
+
+def _settle_file_defaults(target: str, drives: bool, suffix: str, options: dict[str, Any]) -> None:
     """Fill in what a switching waveform needs."""
     if not drives:
         return
     if options["sample_rate"] is not None:
         raise InputError(f"{target} has the DAC's clock: give --clock-hz, not --sample-rate")
-    has_own_length = options["payload"] or options["ticks"] or target.lower().endswith(".bits")
+    has_own_length = options["payload"] or options["ticks"] or suffix == ".bits"
     if options["frames"] is None and not has_own_length:
         options["frames"] = 1
 

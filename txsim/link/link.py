@@ -153,11 +153,12 @@ class Link:
         >>> Link(LinkConfig(block_length=7)).example_waveform(blocks=3).blocks
         3
         """
-        return self._example(blocks, variant, snr_db).waveform
+        return self.example_output(blocks, variant, snr_db).waveform
 
-    def _example(
-        self, blocks: int, variant: RatePoint | str | None, snr_db: float | None
+    def example_output(
+        self, blocks: int = 1, variant: RatePoint | str | None = None, snr_db: float | None = None
     ) -> FrontEndOutput | CarrierOutput:
+        """As `example_waveform`, with its count of edges, or on a carrier with its `lines`."""
         chain = self._chain(self._planned(variant, snr_db))
         return chain.transmit(Stream.DATA, 0, blocks * self.config.band.streams).driven
 

@@ -8,9 +8,9 @@ import numpy as np
 from txsim._base.arrays import Complexes, Samples
 from txsim.modem import frame
 from txsim.modem import header as frame_header
-from txsim.modem._window import Window
 from txsim.modem.header import Header
 from txsim.modem.lost_pulses import Lost, judged, spectrum_without
+from txsim.modem.window import Window
 from txsim.sync import acquisition
 from txsim.sync import baseband as sync
 from txsim.sync.acquisition import Sighting

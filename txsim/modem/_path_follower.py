@@ -1,5 +1,6 @@
 """Decides when a frame's path is to be fitted, and fits it to the frame's known opening."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +10,10 @@ from txsim.modem import _locking, frame
 from txsim.modem import header as frame_header
 from txsim.modem._locking import Lock, Opening
 from txsim.modem._pilots import opening_only
-from txsim.modem._window import Window
 from txsim.modem.header import Header
 from txsim.modem.lost_pulses import training_without
 from txsim.modem.two_streams import as_one_stream
+from txsim.modem.window import Window
 from txsim.sync import baseband as sync
 from txsim.sync import echoes
 from txsim.sync.equaliser import Equaliser
@@ -37,6 +38,12 @@ class PathFollower:
         self._window = window
         self._wait, self._skipped, self._usual_error = 0, 0, 0.0
         self.unfollowed: echoes.Remnant | None = None
+
+    def on(self, window: Window) -> "PathFollower":
+        """A copy that reads other samples."""
+        other = copy(self)
+        other._window = window
+        return other
 
     def rescue(self, lock: Lock) -> Opening | None:
         """Read a header that `lock`'s own path, or its lack of one, has left unreadable."""

@@ -1,9 +1,11 @@
 """Finds the frames in an IQ stream, and gives each back synchronised and equalised."""
 
 import math
-from collections.abc import Generator, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Iterable, Iterator
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +15,12 @@ from txsim.modem import _locking, frame
 from txsim.modem._locking import TRAINING_AT, Lock, Opening
 from txsim.modem._path_follower import PathFollower
 from txsim.modem._pilots import follow_pilots, is_mirrored
-from txsim.modem._window import Window
 from txsim.modem.header import Header
 from txsim.modem.kinds import kind_of
 from txsim.modem.lost_pulses import Lost
+from txsim.modem.scores import BlockScores
 from txsim.modem.two_streams import Layout, as_one_stream
+from txsim.modem.window import Window
 from txsim.sync import acquisition
 from txsim.sync import baseband as sync
 from txsim.sync.acquisition import LineSearch, Sighting
@@ -54,17 +57,46 @@ class CapturedFrame:
     lost_pulses: Lost = frozenset()  # of the training
     streams: int = 1  # with two, `header` and `blocks` are as if all had come on one
     is_mirrored: bool | None = None  # which only a frame of two streams shows
+    scores: BlockScores | None = None  # if a relay has compared its blocks already
 
     @property
     def end_sample(self) -> float:
         return self.first_sample + self.intervals * self.samples_per_interval
 
 
+class Stride(NamedTuple):
+    """All that passes from one frame of a stream to the next."""
+
+    last: CapturedFrame
+    gain: GainFollower
+    paths: PathFollower
+
+    def start_of(self, number: int) -> float:
+        """Where that frame begins, if those between are like the last."""
+        last = self.last
+        between = number - last.header.number - 1
+        return last.end_sample + between * (last.end_sample - last.first_sample)
+
+    def lock_on(self, number: int) -> Lock:
+        last = self.last
+        return Lock.starting_at(
+            self.start_of(number),
+            last.samples_per_interval,
+            last.carrier,
+            last.path,
+            last.lost_pulses,
+        )
+
+
+# It is told of each whole frame, and of how many came in a row. It may follow the next ones itself.
+Relay = Callable[[Window, Stride, int], Generator[CapturedFrame, None, Stride]]
+
+
 class Demodulator:
     """Told nothing but the samples. It holds about one frame of them at a time."""
 
-    def __init__(self, chunks: Iterable[Samples]) -> None:
-        self._window = Window(chunks)
+    def __init__(self, chunks: Iterable[Samples], relay: Relay | None = None) -> None:
+        self._window, self._relay = Window(chunks), relay
         self._searches = [LineSearch(size) for size in acquisition.WINDOW_SIZES]
         self._sightings: list[Sighting] = []
         self._searched = 0
@@ -77,6 +109,18 @@ class Demodulator:
     def __iter__(self) -> Iterator[CapturedFrame]:
         while (lock := self._search()) is not None:
             self._skip_to((yield from self._follow(lock)))
+
+    @classmethod
+    def resumed(
+        cls, samples: Samples, origin: int, stride: Stride, number: int
+    ) -> Iterator[tuple[CapturedFrame, Stride]]:
+        """The whole frames from `number` on, in a part of a stream that starts at `origin`."""
+        self = cls(())
+        self._window = Window.holding(samples, origin)
+        self._take_up(stride)
+        for captured in self._follow(stride.lock_on(number), stride.last.equaliser):
+            if captured.whole:
+                yield captured, self._stride(captured)
 
     def first_opening(self) -> Opening | None:
         """The first header that can be read, with no look at the rest of its frame."""
@@ -134,10 +178,11 @@ class Demodulator:
         for search in self._searches:
             search.skip_to(max(sample, self._window.start))
 
-    def _follow(self, first: Lock) -> Generator[CapturedFrame, None, float]:
+    def _follow(
+        self, lock: Lock, before: Equaliser | None = None
+    ) -> Generator[CapturedFrame, None, float]:
         """Yield frame after frame while they come on time; return where to search again."""
-        before: Equaliser | None = None
-        lock, window = first, self._window
+        window, in_a_row = self._window, 0
         # After a gap, the next preamble may be anywhere past this frame's training.
         resume = lock.sample_at(frame.HEADER_AT)
         while True:
@@ -155,12 +200,18 @@ class Demodulator:
             yield captured
             if not captured.whole:
                 return opening.lock.sample_at(frame.HEADER_AT)
-            resume, rate = captured.end_sample, captured.samples_per_interval
-            window.forget_before(resume - _LOOKBACK_INTERVALS * rate)
-            lock = Lock.starting_at(
-                resume, rate, captured.carrier, captured.path, captured.lost_pulses
-            )
-            before = captured.equaliser
+            stride, in_a_row = self._stride(captured), in_a_row + 1
+            if self._relay:
+                self._take_up(stride := (yield from self._relay(window, stride, in_a_row)))
+            lock, before = stride.lock_on(stride.last.header.number + 1), stride.last.equaliser
+            resume = stride.last.end_sample
+            window.forget_before(resume - _LOOKBACK_INTERVALS * lock.rate)
+
+    def _stride(self, captured: CapturedFrame) -> Stride:
+        return Stride(replace(captured, blocks=None), copy(self._gain), self._paths.on(Window(())))
+
+    def _take_up(self, stride: Stride) -> None:
+        self._gain, self._paths = copy(stride.gain), stride.paths.on(self._window)
 
     def _open(self, lock: Lock, rate_is_known: bool) -> Opening | None:
         opening = _locking.read_opening(self._window, lock, rate_is_known)

@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple, Protocol
 
+import numpy as np
+
 from txsim._base.arrays import Floats
 from txsim.encoders import Encoder, Table
 from txsim.modem.header import VERSION, Header
@@ -10,6 +12,7 @@ from txsim.modem.seeded import SeededFrames
 from txsim.sync.equaliser import Equalised
 
 _MOST_BLOCKS = 1 << 16  # of a frame
+_FREQUENCIES = 512
 
 
 class FrameKind(ABC):
@@ -85,12 +88,53 @@ class ModemRate(Protocol):
     def design_snr_db(self) -> float: ...
 
 
-class Assembler(ABC):
-    """Collects one file. Only what passes its check goes in; the rest stays zero."""
+class Part(NamedTuple):
+    """A frame that is decoded alone. It has no `data` unless they pass their check."""
 
     rate: ModemRate
+    data: bytes | None
+
+
+class Arrival(NamedTuple):
+    """A frame whose header was read."""
+
+    header: Header
+    blocks: Equalised | None  # None if the stream ended inside it
+    is_whole: bool = True  # if not, samples went missing somewhere in it
+    start: float = 0.0  # its first sample
+    samples_per_interval: float = 1.0
+    intervals: int = 0
+    part: Part | None = None  # if it has been decoded already
+
+
+class FailedNoise:
+    """The mean noise at 512 frequencies, in the frames whose codewords failed."""
+
+    def __init__(self) -> None:
+        self.frames, self._sum = 0, np.zeros(_FREQUENCIES)
+
+    @staticmethod
+    def resampled(variances: Floats) -> Floats:
+        """Frames of bytes differ in their number of frequencies."""
+        grid = np.linspace(0, len(variances) - 1, _FREQUENCIES)
+        return np.asarray(np.interp(grid, np.arange(len(variances)), variances))
+
+    def add(self, variances: Floats) -> None:
+        self.frames, self._sum = self.frames + 1, self._sum + self.resampled(variances)
+
+    @property
+    def mean(self) -> Floats:
+        return self._sum / self.frames
+
+
+class HeardFile(ABC):
+    """A file as far as it has come. Only what passed its check is in it; the rest is zero."""
+
+    rate: ModemRate
+    failed_noise: FailedNoise
     failed_words = 0
     repaired_words = 0
+    order = 0  # among the files of one assembler
 
     @property
     @abstractmethod
@@ -116,33 +160,60 @@ class Assembler(ABC):
         """Whether the sender's end was "heard", is "missing", or is "open" because it has none."""
         return "heard"
 
-    @abstractmethod
-    def owns(self, header: Header) -> bool:
-        """Whether the frame, which may be of any kind, is surely of this file."""
-
-    @abstractmethod
-    def add(self, header: Header, received: Equalised, threads: int | None = None) -> Delivery:
-        """Decode a frame of this file."""
+    @property
+    def received_bytes(self) -> int:
+        return self.size - sum(stop - start for start, stop in self.missing)
 
     @abstractmethod
     def worth_db(self, variances: Floats) -> float:
         """What SNR the noise at 512 frequencies amounts to, as the rate's threshold counts it."""
 
-    # The rest matter only where no single header describes the whole file.
 
-    def may_go_on_with(self, header: Header) -> bool:
-        """Whether the frame could be a later one of this file, after a gap."""
-        return self.owns(header)
+class Assembler(ABC):
+    """Makes files of frames."""
 
-    def absorb(self, other: "Assembler") -> bool:
-        """Take over another part of the same file, unless the two contradict each other."""
-        return False
+    is_full = False  # it has passed frames over, for lack of room
 
-    def expect(self, header: Header) -> None:  # noqa: B027
-        """Take note of a frame of this file, whatever then becomes of it."""
+    @abstractmethod
+    def owns(self, header: Header) -> bool:
+        """Whether the frame, which may be of any kind, is for it to take."""
+
+    @abstractmethod
+    def take(self, arrival: Arrival, threads: int) -> Delivery: ...
+
+    @abstractmethod
+    def files(self) -> list[HeardFile]: ...
+
+    @property
+    def has_whole_file(self) -> bool:
+        return any(file.whole for file in self.files())
 
     def note_unreadable_frame(self) -> None:  # noqa: B027
         """Take note that a frame with no readable header followed the last one."""
+
+
+class OneFileAssembler(Assembler, HeardFile):
+    """For a file that each of its headers describes whole."""
+
+    def __init__(self) -> None:
+        self.failed_noise = FailedNoise()
+
+    @abstractmethod
+    def add(self, header: Header, received: Equalised, threads: int | None = None) -> Delivery:
+        """Decode a frame of this file."""
+
+    def take(self, arrival: Arrival, threads: int) -> Delivery:
+        assert arrival.blocks is not None
+        failed = self.failed_words
+        delivery = self.add(arrival.header, arrival.blocks, threads)
+        if not arrival.is_whole:  # the words before its gap are kept, and the rest tell nothing
+            self.failed_words = failed
+        elif self.failed_words > failed:
+            self.failed_noise.add(arrival.blocks.noise_variances)
+        return delivery
+
+    def files(self) -> list[HeardFile]:
+        return [self]
 
 
 class FileKind(FrameKind):
@@ -153,7 +224,7 @@ class FileKind(FrameKind):
 
     @abstractmethod
     def assembler(self, header: Header) -> Assembler:
-        """A new one, for the file that `header` belongs to."""
+        """A new one, for the file or the streams that `header` belongs to."""
 
     @abstractmethod
     def scheme(self, header: Header) -> Encoder | str:

@@ -4,11 +4,12 @@ from txsim.errors import InputError
 from txsim.modem.baseline_frames import BaselineKind
 from txsim.modem.firmware_frames import FirmwareKind
 from txsim.modem.fitted.assembler import FittedKind
+from txsim.modem.fitted.stream import FittedStreamKind
 from txsim.modem.frame_kind import FileKind, SeededKind
 from txsim.modem.header import VERSION, Header
 from txsim.modem.payload import PayloadKind
 from txsim.modem.probe import ProbeKind
-from txsim.modem.sequential_stream import StreamKind
+from txsim.modem.sequential_kind import StreamKind
 from txsim.modem.two_streams import as_one_stream
 
 # The first that has a header's version and content reads it.
@@ -19,6 +20,7 @@ KINDS: tuple[SeededKind | FileKind, ...] = (
     PayloadKind(),
     StreamKind(),
     FittedKind(),
+    FittedStreamKind(),
 )
 
 

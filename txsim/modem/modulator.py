@@ -196,16 +196,9 @@ class Modulator:
 
     def stream(self, frames: Iterable[Rendered]) -> Iterator[Samples]:
         """The complex samples, with carrier and noise: an array for each frame, and one to end."""
-        overlap, position = 2 * self.spill_samples, 0
-        spill: Taps | Samples = np.zeros(overlap, np.float32)
-        rng = generator(self.seed, Stream.NOISE)
-        for rendered in frames:
-            values: Any = rendered.values
-            values[:overlap] += spill
-            spill = values[-overlap:]
-            yield self._on_carrier(values[:-overlap], position, rng)
-            position += len(values) - overlap
-        yield self._on_carrier(spill, position, rng)
+        samples = SampleStream(self)
+        yield from map(samples.push, frames)
+        yield samples.flush()
 
     def _corrected(self, waveform: Waveform) -> tuple[FrontEnd, Waveform]:
         """The hardware and its input, with any correction that the firmware makes already made."""
@@ -233,6 +226,31 @@ class Modulator:
             noise = rng.standard_normal(2 * len(values), np.float32).view(np.complex64)
             samples += np.float32(scale * deviation) * noise
         return samples
+
+
+class SampleStream:
+    """Joins rendered frames with no seam, and puts them on the carrier with their noise."""
+
+    def __init__(self, modulator: Modulator) -> None:
+        self._modulator, self._position = modulator, 0
+        self._spill: Any = np.zeros(2 * modulator.spill_samples, np.float32)
+        self._rng = generator(modulator.seed, Stream.NOISE)
+
+    def push(self, rendered: Rendered) -> Samples:
+        """The frame's samples, but for its end, which the next one overlaps."""
+        values, overlap = rendered.values, len(self._spill)
+        values[:overlap] += self._spill
+        self._spill = values[-overlap:]
+        return self._next(values[:-overlap])
+
+    def flush(self) -> Samples:
+        """That end. A frame that is pushed afterwards begins a new burst."""
+        spill, self._spill = self._spill, np.zeros(len(self._spill), np.float32)
+        return self._next(spill)
+
+    def _next(self, values: Taps | Samples) -> Samples:
+        position, self._position = self._position, self._position + len(values)
+        return self._modulator._on_carrier(values, position, self._rng)
 
 
 def _within_its_ends(piece: Waveform) -> Waveform:

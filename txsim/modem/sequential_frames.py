@@ -8,7 +8,7 @@ from firmware_models.byte_frames import FRAME_BYTES, FrameHead
 from txsim._base.checks import check_count
 from txsim.errors import InputError
 from txsim.frontend import FrontEnd
-from txsim.modem.file_words import MAX_PAYLOAD_BYTES, check_payload_size
+from txsim.modem.file_words import check_payload_size
 from txsim.modem.frame import frame_intervals, frame_waveform, without_short_runs
 from txsim.modem.header import Header
 from txsim.modem.sequential_codec import body_period, encode_body
@@ -68,9 +68,9 @@ class SequentialFrames:
 
     def frame(self, number: int) -> tuple[Header, Waveform]:
         """The header and the ideal block of frame `number`, counted from 0."""
-        head = self._heads[number]
+        head, first = self._heads[number], self._heads[0].position
         fields = layout.header_fields(self.rate.quarter_bits, self.oversampling, head)
-        part = self.data[head.position : head.position + head.length]
+        part = self.data[head.position - first : head.position - first + head.length]
         return Header.from_fields(fields), encode_body(self.rate, part, self.oversampling)
 
     def waveform(self, number: int) -> Waveform:
@@ -83,6 +83,17 @@ class SequentialFrames:
     @cached_property
     def _heads(self) -> list[FrameHead]:
         return list(layout.frame_heads(self.data))
+
+
+@dataclass(frozen=True)
+class SequentialStreamFrames(SequentialFrames):
+    """A stretch of a stream: the frames with those `heads`, whose bytes are `data`."""
+
+    heads: tuple[FrameHead, ...] = ()
+
+    @cached_property
+    def _heads(self) -> list[FrameHead]:
+        return list(self.heads)
 
 
 def known_ticks(front_end: FrontEnd) -> int:
@@ -100,10 +111,6 @@ def read_head(header: Header) -> tuple[SequentialRate, FrameHead]:
     if rate is None:
         raise InputError(
             f"the frames use an unknown rate ({quarter_bits / 4:g} bits an edge): upgrade txsim"
-        )
-    if head.position + head.length > MAX_PAYLOAD_BYTES:
-        raise InputError(
-            f"the stream is past the limit of {MAX_PAYLOAD_BYTES} bytes: have the sender start anew"
         )
     least_ticks, most_ticks = layout.OVERSAMPLING_RANGE
     if (

@@ -14,7 +14,7 @@ from txsim.modem import frame
 from txsim.modem.header import Header, header_waveform
 from txsim.waveform import Waveform
 
-VERSIONS = {1: 5, 4: 6}  # for that of a frame of one stream with the same blocks
+VERSIONS = {1: 5, 4: 6, 7: 8}  # for that of a frame of one stream with the same blocks
 PILOT = 24  # intervals of the preamble's square wave
 MARKER_AT = frame.BLOCKS_AT + PILOT  # where Q lags by an interval, which shows a mirrored spectrum
 _PILOT_SPACING = 3200  # intervals at most, unless one block is longer

@@ -17,6 +17,13 @@ class Window:
         self._buffer: Samples = np.zeros(0, np.complex64)
         self._origin = self.start = self.end = 0
 
+    @classmethod
+    def holding(cls, samples: Samples, origin: int) -> "Window":
+        window = cls(())
+        window._buffer, window.end = samples, origin + len(samples)
+        window._origin = window.start = origin
+        return window
+
     def reaches(self, stop: float) -> bool:
         """Wait for the samples up to `stop`. False if the stream ends first."""
         while self.end < stop and (chunk := next(self._chunks, None)) is not None:

@@ -4,12 +4,13 @@ from collections.abc import Mapping
 
 from txsim.modem.codec import Decoded
 from txsim.modem.file_words import Cut, WordStore
-from txsim.modem.frame_kind import Assembler, Delivery, FileKind
+from txsim.modem.frame_kind import Delivery, FileKind, OneFileAssembler
 from txsim.modem.header import Header
 
 
-class WordAssembler(Assembler):
+class WordAssembler(OneFileAssembler):
     def __init__(self, kind: FileKind, header: Header, cut: Cut) -> None:
+        super().__init__()
         self._kind = kind
         self._transmission = kind.transmission(header)
         self._store = WordStore(cut, header.seed)

@@ -95,12 +95,13 @@ def draw_comparison(
             f"there are {len(labels)} labels for {len(results)} results: give one each"
         )
     snrs_db = [point.snr_db for result in results for point in result.points]
+    on_carrier = any(result.config.carrier_hz for result in results)
     if len(results) == 1 and labels is None:
-        draw_bounds(axes, snrs_db, results[0].gamma)
+        draw_bounds(axes, snrs_db, results[0].gamma, on_carrier=on_carrier)
         _draw_both_kinds(axes, results[0])
         title = describe_link(results[0])
     else:
-        draw_bounds(axes, snrs_db, None)
+        draw_bounds(axes, snrs_db, None, on_carrier=on_carrier)
         _draw_curves(axes, results, labels or distinguishing_labels(results))
         title = "Measured rates: lower bounds ±1 standard error"
         if any(point.mi_upper is not None for result in results for point in result.points):
@@ -111,16 +112,25 @@ def draw_comparison(
 
 
 def draw_bounds(
-    axes: Axes, snrs_db: Sequence[float], gamma: float | None, whose: str = "this scheme"
+    axes: Axes,
+    snrs_db: Sequence[float],
+    gamma: float | None,
+    whose: str = "this scheme",
+    on_carrier: bool = False,
 ) -> None:
     """The known bounds around `snrs_db`, with that of the power factor `gamma` if it is given."""
     beyond = max(2.0, (_LEAST_SPAN_DB - max(snrs_db) + min(snrs_db)) / 2)
     grid = np.linspace(min(snrs_db) - beyond, max(snrs_db) + beyond, 200)
     curves = [
         (1.0, "Shannon capacity", "black", "-"),
-        (UPPER_GAMMA, "upper bound for any ±1 waveform", style.GREY, "--"),
+        (None if on_carrier else UPPER_GAMMA, "upper bound for any ±1 waveform", style.GREY, "--"),
         (gamma, f"lower bound of {whose}", style.VERMILION, "-"),
-        (PRIOR_BEST_GAMMA, "best lower bound before shaping", style.GREY, ":"),
+        (
+            None if on_carrier else PRIOR_BEST_GAMMA,
+            "best lower bound before shaping",
+            style.GREY,
+            ":",
+        ),
     ]
     for factor, label, colour, line in curves:
         if factor is not None:

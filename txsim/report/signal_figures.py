@@ -48,7 +48,7 @@ class _Shown:
                 "a result does not hold parts of the user's own: draw link.example_waveform()"
             )
         blocks = max(1, samples // config.samples_per_block)
-        output = _link(config)._example(blocks, last, None)
+        output = _link(config).example_output(blocks, last)
         shown = output if isinstance(output, CarrierOutput) else output.waveform
         return cls(shown, circuit_of(config, last), config.stated_bandwidth_hz, config.demands)
 

@@ -6,7 +6,10 @@ the commands `transmit`, `receive` and `loopback` use.
 """
 
 from txsim.formats.ticks import read_ticks
+from txsim.streaming._follower import Gap
 from txsim.streaming.duplex import loopback
+from txsim.streaming.live_receiver import LiveReceiver
+from txsim.streaming.live_sender import LiveSender
 from txsim.streaming.receiver import Receiver
 from txsim.streaming.reception import (
     ChannelPoint,
@@ -21,7 +24,10 @@ from txsim.streaming.transmitter import Transmitter
 __all__ = [
     "ChannelPoint",
     "FrameReport",
+    "Gap",
     "GivenTicks",
+    "LiveReceiver",
+    "LiveSender",
     "PathReport",
     "PayloadReport",
     "Receiver",

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import welch
 
 from txsim._base.arrays import Floats
 from txsim.modem import frame
@@ -126,6 +125,8 @@ def _content(monitor: SampleMonitor, is_real: bool) -> _Content:
     values = samples.real
     clear = values[np.abs(values) > np.sqrt(variance) / _CLEAR]
     per_swing = len(values) / max(int(np.diff(clear > 0).sum()), 1)
+    from scipy.signal import welch  # slow to import
+
     size = int(np.clip(len(samples) // 3, _FEWEST_SAMPLES, 1024))
     frequencies, densities = welch(
         values if is_real else samples, nperseg=size, detrend=False, return_onesided=is_real

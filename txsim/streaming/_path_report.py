@@ -2,9 +2,8 @@
 
 import numpy as np
 import scipy.fft
-from scipy.signal import find_peaks
 
-from txsim._base.arrays import Complexes, Floats
+from txsim._base.arrays import Complexes, Floats, Integers
 from txsim.modem.demodulator import CapturedFrame
 from txsim.streaming.reception import Echo, PathReport, PathResponse
 from txsim.sync.path import EARLIEST, LATEST
@@ -48,7 +47,7 @@ def report_of(captured: CapturedFrame, response: PathResponse, snr_db: float) ->
     snr = LIMIT_GAMMA * 10 ** (snr_db / 10)
     levels_db = 20 * np.log10(response.envelope / response.envelope.max() + 1e-9)
     delays = response.delays - response.delays[levels_db.argmax()]
-    peaks = find_peaks(levels_db, _FAINTEST_ECHO_DB, prominence=_PROMINENCE_DB)[0]
+    peaks = _prominent_peaks(levels_db)
     peaks = peaks[np.argsort(-levels_db[peaks])][1:]
     energies = response.envelope**2
     late = energies[np.abs(delays) > _DIRECT_INTERVALS].sum() / energies.sum()
@@ -81,3 +80,17 @@ def path_warnings(path: PathReport, symbol_rate_hz: float | None) -> list[str]:
             "that it passes"
         )
     return found
+
+
+def _prominent_peaks(levels_db: Floats) -> Integers:
+    """As scipy's `find_peaks`, which takes half a second to import."""
+    rises = np.diff(levels_db) > 0
+    tops = np.flatnonzero(rises[:-1] & ~rises[1:] & (levels_db[1:-1] >= _FAINTEST_ECHO_DB)) + 1
+
+    def dip_db(side: Floats) -> float:
+        """From a peak down to the lowest point before anything higher."""
+        higher = np.flatnonzero(side > side[0])
+        return float(side[0] - side[: higher[0] if len(higher) else None].min())
+
+    dips_db = [min(dip_db(levels_db[top:]), dip_db(levels_db[top::-1])) for top in tops]
+    return tops[np.array(dips_db) >= _PROMINENCE_DB]

@@ -8,8 +8,9 @@ import numpy as np
 
 from txsim.encoders import Encoder, Table
 from txsim.errors import InputError
+from txsim.modem.chains import ChainedKind
 from txsim.modem.demodulator import CapturedFrame
-from txsim.modem.frame_kind import FileKind
+from txsim.modem.frame_kind import Arrival, FileKind, Part
 from txsim.modem.kinds import kind_of
 from txsim.modem.scores import BlockScores
 from txsim.modem.seeded import SeededFrames
@@ -31,6 +32,7 @@ _LEAST_ERROR = 1e-5  # expected of any frame, so that a noiseless one does not s
 _SLIPPED = 4.0  # the data's error over all noise that was seen, past which samples went missing
 
 Comparison = tuple[SeededFrames, BlockScores]
+Outcome = Comparison | Part | InputError | None
 
 
 class FrameScorer:
@@ -50,22 +52,25 @@ class FrameScorer:
         self.warnings: dict[str, None] = {}
         self.faults: dict[str, None] = {}
 
-    def compare(self, captured: CapturedFrame) -> Comparison | InputError | None:
-        """Compare a frame of seeded blocks with what was sent. This may run on any thread."""
+    def compare(self, captured: CapturedFrame) -> Outcome:
+        """The work on a frame that needs no other frame. This may run on any thread."""
         kind = kind_of(captured.header)
+        if isinstance(kind, ChainedKind) and captured.whole and not self.channel.snrs_db:
+            return kind.part(captured.header, captured.blocks)
         if captured.blocks is None or isinstance(kind, FileKind):
             return None
         try:
             probe = kind.scorer(captured.header, self._table)
         except InputError as error:
             return error
-        return probe, probe.score(captured.header.number, captured.blocks)
+        return probe, captured.scores or probe.score(captured.header.number, captured.blocks)
 
-    def take(self, captured: CapturedFrame, compared: Comparison | InputError | None) -> bool:
+    def take(self, captured: CapturedFrame, compared: Outcome) -> bool:
         """Add the frame to the totals, and say whether it counts as received."""
         kind = kind_of(captured.header)
         if isinstance(kind, FileKind):
-            return self._take_file(kind, captured)
+            return self._take_file(kind, captured, compared if isinstance(compared, Part) else None)
+        assert not isinstance(compared, Part)
         if (blocks := captured.blocks) is None or compared is None:
             return False
         noise = noise_variance(blocks)
@@ -79,20 +84,21 @@ class FrameScorer:
             self._count(captured, score, noise)
         return score is not None
 
-    def _take_file(self, kind: FileKind, captured: CapturedFrame) -> bool:
-        header = captured.header
-        if captured.blocks is None or not captured.whole:
-            if not kind.announces_length:  # then only this header tells that the frame was sent
-                self.files.file_of(kind, header)
-            elif captured.blocks is not None and kind.has_long_frames:
-                self.files.file_of(kind, header).salvage(header, captured.blocks, self._threads)
+    def _take_file(self, kind: FileKind, captured: CapturedFrame, part: Part | None) -> bool:
+        header, blocks = captured.header, captured.blocks
+        place = (captured.first_sample, captured.samples_per_interval, captured.intervals)
+        if blocks is None or not captured.whole:
+            # In a stream, only this header tells that the frame was sent.
+            if not kind.announces_length or (blocks is not None and kind.has_long_frames):
+                self.files.take(kind, Arrival(header, blocks, False, *place), self._threads)
             return False
         self.repeats.add(header)
-        blocks, added = self._add_noise(captured.blocks)
-        delivery = self.files.file_of(kind, header).decode(header, blocks, self._threads)
+        noise = noise_variance(blocks)
+        blocks, added = self._add_noise(blocks)
+        delivery = self.files.take(kind, Arrival(header, blocks, True, *place, part), self._threads)
         name, gamma = _name_and_gamma(kind.scheme(header))
         score = FrameScore(name, gamma, blocks.mean_variance, None, *delivery)
-        self._count(captured, score, noise_variance(captured.blocks) + added)
+        self._count(captured, score, noise + added)
         return True
 
     def _count(self, captured: CapturedFrame, score: FrameScore, noise: float) -> None:

@@ -2,7 +2,6 @@
 
 import numpy as np
 import scipy.fft
-from scipy.signal import get_window
 
 from txsim._base.arrays import Floats, Samples
 
@@ -14,6 +13,7 @@ _THOROUGH_CHUNKS, _LOOK_EVERY = 64, 1 << 18
 _GLANCE = 61  # every so many samples show how loud a part is
 _REST = 0.01  # a part with less than this of the loudest part's power is silence
 _SPECTRUM_BINS = 1024
+_WINDOW_BETA = 12.0  # holds its side lobes 90 dB down
 _NEW_PEAK = 1.02  # times the peak so far: a higher value shows that the old peak was no limit
 _AT_PEAK, _NEAR_PEAK = 0.985, 0.75  # of the peak: the bins whose counts are compared for clipping
 # Clipping piles values up at the peak. Each of these keeps a signal's own tail from passing for it.
@@ -36,7 +36,7 @@ class SampleMonitor:
         self._peak, self._levels, self._most_energy = 0.0, 0, 0.0
         self._inspected = self._at_peak = self._near_peak = 0
         self._power_sum, self._spectra = np.zeros(_SPECTRUM_BINS), 0
-        self._window = get_window("blackmanharris", _SPECTRUM_BINS)
+        self._window = np.kaiser(_SPECTRUM_BINS + 1, _WINDOW_BETA)[:-1]
 
     def clean(self, chunk: Samples) -> Samples:
         """Inspect `chunk`, and return it with NaN, infinite and absurd samples set to zero."""

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import replace
 
 from txsim._base.arrays import Samples
@@ -13,9 +14,11 @@ from txsim.errors import RunError
 from txsim.modem.demodulator import CapturedFrame, Demodulator
 from txsim.modem.kinds import kind_of
 from txsim.modem.seeded import MAX_FRAMES
-from txsim.streaming import _diagnosis
+from txsim.streaming import _batches, _diagnosis
 from txsim.streaming._above_bound import with_reasons
 from txsim.streaming._absence import why_no_frame
+from txsim.streaming._files import Files
+from txsim.streaming._files import report_of as report_of_file
 from txsim.streaming._path_report import path_warnings, report_of, response_of
 from txsim.streaming._patience import Patience
 from txsim.streaming._scoring import FrameScorer
@@ -38,7 +41,8 @@ class Receiver:
         max_frames: Stop after receiving so many frames.
         from_start: Count the frames before the first one heard as lost. Use it if the receiver
             was listening before the sender began.
-        threads: How many threads to use. None uses all cores.
+        threads: How many cores to use, or None for all. A long stream of test frames is shared
+            with worker processes, which end with `run`. Results do not depend on the number.
         record: The name of a SigMF recording in which to keep the samples.
         snrs_db: At each of these SNRs, also measure the rate behind an ideal filter and added white
             noise. The results are `Reception.points`. A file is decoded at the last of them.
@@ -82,8 +86,10 @@ class Receiver:
         if max_frames is not None:
             check_count("frames", max_frames, 1, MAX_FRAMES)
         self._max_frames, self._record = max_frames, record
-        self._scorer = FrameScorer(table, snrs_db, seed, thread_count(threads))
-        self._backlog = Backlog(self._scorer.compare, thread_count(threads) - 1)
+        self._table, self._threads = table, thread_count(threads)
+        self._scorer = FrameScorer(table, snrs_db, seed, self._threads)
+        self._backlog = Backlog(self._scorer.compare, self._threads * (self._threads > 1))
+        self._is_following = False
         self._last_was_taken = True
         self.recent_frames = self._scorer.recent_frames
         self.places = self._scorer.places  # of the first frames in a real-valued capture
@@ -105,7 +111,7 @@ class Receiver:
 
         `summary().payload.whole` says whether it is complete.
         """
-        return main.assembler.data if (main := self._scorer.files.main) else None
+        return main.data if (main := self._scorer.files.main) else None
 
     @property
     def other_payloads(self) -> list[tuple[bytes, PayloadReport]]:
@@ -113,11 +119,11 @@ class Receiver:
 
         `payload` is the first file that is whole, or else the one of which most has come.
         """
-        return [(file.assembler.data, file.report()) for file in self._scorer.files.others]
+        return [(file.data, report_of_file(file)) for file in self._scorer.files.others]
 
     @property
     def _lacks_bytes(self) -> bool:
-        return (main := self._scorer.files.main) is not None and not main.assembler.whole
+        return self._scorer.files.lacks_bytes
 
     @property
     def progress(self) -> tuple[int, int]:
@@ -134,6 +140,10 @@ class Receiver:
         of shape (1023,), and the impulse response's `envelope` at `delays` in intervals, (512,).
         """
         return response_of(self._last) if self._last else None
+
+    def _follow_with(self, follower: Files) -> None:
+        """Give it the frames of files, and listen for as long as the source goes on."""
+        self._scorer.files, self._is_following = follower, True
 
     def _limit_to(self, snr_db: float) -> None:
         """The sender adds this much noise. That serves to check the rate, never to measure it."""
@@ -161,21 +171,33 @@ class Receiver:
         self._scorer.source = source
         self._radios = (source.settings,) if source.settings else ()
         patience, recorder = Patience(source), Recorder(self._record, source)
-        self._demodulator = Demodulator(self._chunks(source, recorder, patience, after_chunk))
+        batches = _batches.Batches(self._table, self._max_frames, self._threads)
+        self._demodulator = Demodulator(
+            self._chunks(source, recorder, patience, after_chunk),
+            batches if _batches.suits(source) else None,
+        )
         try:
-            with recorder, serial_blas(), self._backlog:
+            with recorder, serial_blas(), self._backlog, closing(batches):
                 self._take_frames(source, patience)
         finally:
             self.recording = recorder.kept
             self._warnings[:0] = source.warnings
-            self._faults += [*self._scorer.faults, *source.faults, *recorder.faults]
+            self._faults += [
+                *self._scorer.faults,
+                *self._scorer.files.faults,
+                *source.faults,
+                *recorder.faults,
+            ]
         self._diagnose(source, recorder)
         return self.summary()
 
-    def summary(self) -> Reception:
-        """The measurements so far. It may be called from `after_chunk`, or after Ctrl-C."""
-        counter, main = self._counter, self._scorer.files.main
-        payload = main.report() if main else None
+    def summary(self, with_payload: bool = True) -> Reception:
+        """The measurements so far. It may be called from `after_chunk`, or after Ctrl-C.
+
+        It is quicker without the report on the file, which `with_payload` leaves out if False.
+        """
+        counter, main = self._counter, self._scorer.files.main if with_payload else None
+        payload = report_of_file(main) if main else None
         failed = bool(payload and payload.failed_words)
         file_snr_db = (math.inf, *self._scorer.channel.snrs_db)[-1]
         figures = self._scorer.tally.figures(counter.lost, self.stream_rate_hz, file_snr_db)
@@ -227,42 +249,40 @@ class Receiver:
                 recorder.write(chunk)
                 yield self.monitor.clean(chunk)
                 self._count(patience, all_of_them=not len(chunk))
-                gives_up = patience.has_run_out(self.monitor.samples)
+                gives_up = not self._is_following and patience.has_run_out(self.monitor.samples)
                 if after_chunk() or (gives_up and self._demodulator.searching):
                     return
         except (RunError, OSError) as error:
             self._faults.append(str(error))
 
     def _take_frames(self, source: Source, patience: Patience) -> None:
-        counter, unreadable = self._counter, 0
+        counter, unreadable, number = self._counter, 0, -1
         for captured in self._demodulator:
             if self._demodulator.unreadable_headers > unreadable:
+                self._count(patience, all_of_them=True)
                 self._scorer.files.note_unreadable_frame()
             header, unreadable = captured.header, self._demodulator.unreadable_headers
             self._backlog.add(captured)
             # A frame that may end the reception is not left waiting.
-            may_end = header.number + 1 == header.frames or kind_of(header).carries_file
+            kind, before, number = kind_of(header), number, header.number
+            may_mend = kind.announces_length or counter.repeating or number <= before
+            may_end = number + 1 == header.frames or (kind.carries_file and may_mend)
             most = self._max_frames or math.inf
             self._count(
                 patience, all_of_them=may_end or counter.received + len(self._backlog) >= most
             )
             satisfied = not self._lacks_bytes
-            mended = self._scorer.files.main is not None and counter.repeating
+            mended = self._scorer.files.has_any and counter.repeating
             finished = satisfied and (counter.finished or mended) and not source.ends_by_itself
             if counter.received == self._max_frames or (
-                source.live and finished and not self._backlog
+                source.live and finished and not (self._backlog or self._is_following)
             ):
                 return
         self._count(patience, all_of_them=True)
         in_a_header = self._demodulator.cut_short and self._last_was_taken
         if in_a_header or self._demodulator.unreadable_headers > unreadable:
             self._scorer.files.note_unreadable_frame()
-        if more := len(self._scorer.files.others) + self._scorer.files.dropped:
-            dropped = f"; {self._scorer.files.dropped} of the smallest are lost for lack of room"
-            self._warnings.append(
-                f"the stream holds several files ({more + 1}), and the report is of one"
-                + dropped * bool(self._scorer.files.dropped)
-            )
+        self._warnings += self._scorer.files.warnings
         counter.lost += counter.outstanding
         if source.is_excerpt and counter.received:
             counter.lost -= counter.outstanding + self._demodulator.cut_short * (

@@ -3,8 +3,8 @@
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
-from contextlib import closing, nullcontext
+from collections.abc import Callable, Generator, Iterable
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, field, replace
 from itertools import count, takewhile
 from typing import Any
@@ -40,9 +40,9 @@ from txsim.transports.raw import FileSink
 from txsim.transports.zeromq import ZmqSink
 from txsim.waveform import Waveform
 
-_LEAD_SAMPLES = 4096  # silence in which a radio settles
+LEAD_SAMPLES = 4096  # silence in which a radio settles
 # Silence that pushes the last frame through a flowgraph's buffers and the receiver's search.
-_TAIL_SAMPLES = 2 * LOOKAHEAD_SAMPLES
+TAIL_SAMPLES = 2 * LOOKAHEAD_SAMPLES
 _MOST_FRAMES_QUEUED = 1 << 13  # whose ends are remembered, to tell which have left a radio
 _SPARE_PACE = 1.15  # times a radio's sample rate: a sender with less in hand is warned of gaps
 
@@ -121,7 +121,7 @@ class Transmitter:
         """How many IQ samples `send` will write, or None if the content has no known length."""
         if not (intervals := self.intervals):
             return None
-        silence = _LEAD_SAMPLES + 2 * self.modulator.spill_samples + _TAIL_SAMPLES
+        silence = LEAD_SAMPLES + 2 * self.modulator.spill_samples + TAIL_SAMPLES
         return int(intervals * self.modulator.rate + silence)
 
     def prepare(self) -> None:
@@ -161,22 +161,14 @@ class Transmitter:
         if isinstance(sink, WaveformSink):
             self._send_waveform(sink, after_frame)
             return
-        modulator = self.modulator
-        if sink.is_real and modulator.baseband and self._band.has_carrier:
-            raise InputError("a pin's carrier needs I and Q, or a tone: leave out --baseband")
-        if sink.is_real and modulator.snr_db is not None and not modulator.baseband:
-            # I alone has half of the signal's power, against the same density of noise.
-            modulator = replace(
-                modulator, snr_db=min(modulator.snr_db + 10 * math.log10(2), MAX_SNR_DB)
-            )
-        with closing(map_in_order(self._render, self._numbers(), self.threads)) as rendered:
+        modulator = modulator_for(sink, self.modulator)
+        with closing(self.rendered_frames()) as rendered:
             span = None
             for chunk in modulator.stream(rendered):
                 if span is None:  # only now, so that a radio is not kept waiting while keyed
-                    self._write(sink, np.zeros(_LEAD_SAMPLES, np.complex64))
+                    self._write(sink, np.zeros(LEAD_SAMPLES, np.complex64))
                 start = self._samples_written + self.modulator.spill_samples
-                # Ctrl-C must not part a file's samples from their count. Other sinks may block.
-                with uninterrupted() if isinstance(sink, FileSink) else nullcontext():
+                with _in_one_go(sink):
                     self._write(sink, chunk)
                     if span is not None:  # a frame's last samples go out with the next chunk
                         part = "piece" if self._in_pieces else "frame"
@@ -186,8 +178,12 @@ class Transmitter:
                 if span is not None:
                     after_frame()
                 span = (start, len(chunk))
-        sink.write_padding(np.zeros(_TAIL_SAMPLES, np.complex64))
-        self._samples_written += _TAIL_SAMPLES
+        sink.write_padding(np.zeros(TAIL_SAMPLES, np.complex64))
+        self._samples_written += TAIL_SAMPLES
+
+    def rendered_frames(self) -> Generator[Rendered, None, None]:
+        """Each frame's samples before the carrier and the noise, made on several threads."""
+        return map_in_order(self._render, self._numbers(), self.threads)
 
     def send_edges(self, sink: Sink, after_frame: Callable[[], None] = lambda: None) -> None:
         """As `send`, but write each frame's switching times, in intervals, in place of samples.
@@ -227,7 +223,7 @@ class Transmitter:
             ideal = self._ideal(number)
             amplified = sink.models_the_amplifier
             waveform = modulator.amplified(number, ideal) if amplified else modulator.ticks(ideal)
-            with uninterrupted():
+            with _in_one_go(sink):
                 write = sink.write_piece if self._in_pieces else sink.write_frame
                 self._samples_written += write(waveform, front_end.oversampling)
                 self._frames_written += 1
@@ -240,7 +236,7 @@ class Transmitter:
         with closing(map_in_order(self._pin, self._numbers(), self.threads)) as pins:
             for number, pin in enumerate(pins):
                 rng = generator(self.modulator.seed, Stream.FRONT_END, number)
-                with uninterrupted():
+                with _in_one_go(sink):
                     if isinstance(sink, BitsSink):
                         self._samples_written += sink.write_ticks(pin > 0, ticks)
                     else:
@@ -282,3 +278,18 @@ class Transmitter:
     def _write(self, sink: Sink, samples: Samples) -> None:
         sink.write(samples)
         self._samples_written += len(samples)
+
+
+def modulator_for(sink: Sink, modulator: Modulator) -> Modulator:
+    """With the noise that gives its SNR in what `sink` keeps of the samples."""
+    if sink.is_real and modulator.baseband and modulator.front_end.band.has_carrier:
+        raise InputError("a pin's carrier needs I and Q, or a tone: leave out --baseband")
+    if not sink.is_real or modulator.snr_db is None or modulator.baseband:
+        return modulator
+    # I alone has half of the signal's power, against the same density of noise.
+    return replace(modulator, snr_db=min(modulator.snr_db + 10 * math.log10(2), MAX_SNR_DB))
+
+
+def _in_one_go(sink: Sink) -> AbstractContextManager[object]:
+    """Ctrl-C must not part a file's samples from their count. Other sinks may block."""
+    return uninterrupted() if isinstance(sink, FileSink) and not sink.is_pipe else nullcontext()

@@ -68,7 +68,9 @@ class Plan:
     def dac(self) -> str | None:
         """The name of its DAC, if it has one of txsim's."""
         front_end = self.front_end
-        return front_end.dac if isinstance(front_end, FrontEnd) and front_end.oversampling else None
+        if not (isinstance(front_end, FrontEnd) and front_end.oversampling):
+            return None
+        return front_end.dac if front_end.tuned_dac else "round"
 
     @property
     def variant(self) -> str | None:
