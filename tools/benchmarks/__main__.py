@@ -11,6 +11,8 @@ import importlib
 BENCHMARKS = {
     "stages": "each stage of a link, beside its fastest peer",
     "streams": "whole commands on long streams, beside a file copy",
+    "pace": "what must keep up with a radio, beside an earlier release",
+    "live": "the delay and the memory of a followed stream",
     "delivery": "files on designs drawn at random, beside the simple receiver's rate",
     "carrier": "a link on a carrier, beside one without",
     "captures": "an oscilloscope's CSV, beside numpy's loadtxt",

@@ -28,11 +28,12 @@ class Cost(NamedTuple):
     printed: str
 
 
-def txsim_once(*arguments: object, status: int = 0) -> Cost:
-    """Runs a command in a child process, from start to exit."""
+def txsim_once(*arguments: object, status: int = 0, source: str | None = None) -> Cost:
+    """Runs a command in a child process, from start to exit. `source` holds another txsim."""
     began = time.perf_counter()
     command = [sys.executable, "-m", "txsim", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, cwd=source, **pipes) as child:
         printed = child.stdout.read().decode()
         _, ended, usage = os.wait4(child.pid, 0)
     if os.waitstatus_to_exitcode(ended) != status:
