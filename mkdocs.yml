@@ -20,6 +20,7 @@ nav:
           - tutorials/paper.md
           - tutorials/mask.md
           - tutorials/pin.md
+          - tutorials/carrier.md
       - glossary.md
   - Guide:
       - Using txsim:
@@ -33,6 +34,7 @@ nav:
           - paper.md
           - hardware.md
           - output.md
+          - carrier.md
       - Real signals:
           - radio.md
           - loops.md
@@ -42,10 +44,15 @@ nav:
           - stand-ins.md
       - Sending data:
           - modem.md
+          - live.md
           - microcontroller.md
           - firmware.md
           - formats.md
       - development.md
+  - Measurements:
+      - measurements/modem.md
+      - measurements/carrier.md
+      - measurements/speed.md
   - Commands: commands/
   - Python reference: api/
 

@@ -7,8 +7,10 @@ A table lives between `<!-- NAME -->` and `<!-- /NAME -->` in a page. Everything
 """
 
 import argparse
+from functools import partial
 
 from docs_parts import (
+    carrier,
     gateware,
     hardware,
     loops,
@@ -29,6 +31,7 @@ PARTS = {
     "switches": hardware.switches,
     "masks": output_stage.masks,
     "rival": output_stage.rival,
+    "carrier": carrier.carrier,
     "gateware": gateware.prbs_designs,
     "byte-speeds": gateware.byte_speeds,
     "byte-boards": gateware.byte_boards,
@@ -40,7 +43,8 @@ PARTS = {
     "modem": modem.modem,
     "sequential": modem.sequential,
     "paper": theory.claims,
-    "tutorials": tutorials.tutorials,
+    "picture": tutorials.picture,
+    **{f"tutorial-{name}": partial(tutorials.tutorial, name) for name in tutorials.NAMES},
 }
 
 

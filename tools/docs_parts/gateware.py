@@ -45,7 +45,7 @@ def byte_speeds() -> None:
         figures = [f"{made['bits_per_sample']:g}", speed, f"{baud:,}".replace(",", " ")]
         rows.append([snr_db, f"`{made['rate']}`", *figures, f"{verdict}, in {frames} frames"])
     header = ["design SNR (dB)", "rate", "bits an edge", "stream port (kB/s)", "highest `--baud`"]
-    put_table("firmware.md", "byte-speeds", [*header, f"{_FILE_BYTES} bytes came back"], rows)
+    put_table("byte-speeds", [*header, f"{_FILE_BYTES} bytes came back"], rows)
 
 
 def byte_boards() -> None:
@@ -56,7 +56,7 @@ def byte_boards() -> None:
             built = txsim(folder, f"firmware {options}")["board"]
         uart = f"{built['uart_pin']}: {BOARDS[name].uart_connector}"
         rows.append([f"`{name}`", uart, *_board_cells(built, tick_mhz)])
-    put_table("firmware.md", "byte-boards", ["`--board`", "UART input", *_BOARD_HEADER], rows)
+    put_table("byte-boards", ["`--board`", "UART input", *_BOARD_HEADER], rows)
 
 
 def _board_cells(built: dict, tick_mhz: int) -> list[object]:
@@ -81,9 +81,9 @@ def prbs_designs() -> None:
             totals = [sum(int(n) for name, n in counts if name.startswith(kind)) for kind in kinds]
             cells.append([f"`{scheme}`", f"`synth_ice40 {option}".strip() + "`", *totals])
     header = ["scheme", "floating point", *(f"{bits} bits" for bits in lengths[1:])]
-    put_table("firmware.md", "words", header, rates)
+    put_table("words", header, rates)
     header = ["scheme", "Yosys", "LUT4", "flip-flops", "carries", "RAM blocks", "multipliers"]
-    put_table("firmware.md", "cells", header, cells)
+    put_table("cells", header, cells)
 
     pins, boards = [], []
     for scheme, bits in (("sequential", 16), ("memory", 16)):
@@ -96,7 +96,7 @@ def prbs_designs() -> None:
         received = format_estimate(pin["mi_lower"], pin["mi_stderr"])
         pins.append([f"`{scheme}`", bits, received, rate(model)])
     header = ["scheme", "word bits", "the pin, by `receive`", "the model, by `run`"]
-    put_table("firmware.md", "pin", header, pins)
+    put_table("pin", header, pins)
     for board, scheme, tick_mhz in (
         ("hx8k-breakout", "memory", 120),
         ("tinyfpga-bx", "sequential", 120),
@@ -106,4 +106,4 @@ def prbs_designs() -> None:
             options = f"--board {board} --scheme {scheme} --tick-rate-hz {tick_mhz}MHz"
             built = txsim(folder, f"firmware {options}")["board"]
         boards.append([f"`{board}`", f"`{scheme}`", *_board_cells(built, tick_mhz)])
-    put_table("firmware.md", "boards", ["`--board`", "scheme", *_BOARD_HEADER], boards)
+    put_table("boards", ["`--board`", "scheme", *_BOARD_HEADER], boards)

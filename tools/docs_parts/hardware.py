@@ -60,7 +60,7 @@ def dacs() -> None:
     for snr_db, ticks in product(SNRS_DB, CLOCKS):
         found = [points[way, snr_db, ticks] for way in WAYS]
         rows.append([snr_db, ticks, *(f"{rate(p)} ({p.edges_per_sample:.1f})" for p in found)])
-    put_table("hardware.md", "dacs", ["SNR (dB)", "ticks", *WAYS], rows)
+    put_table("dacs", ["SNR (dB)", "ticks", *WAYS], rows)
 
     rows = []
     for snr_db, way in product(SNRS_DB, WAYS):
@@ -70,7 +70,7 @@ def dacs() -> None:
             figures = (f"{10 * p.mi_lower:.1f}", f"{gaps[ticks]:.1f}", f"{p.edges_per_sample:.1f}")
             rows.append([snr_db, way, ticks, 10 * ticks, *figures, nanojoules(p)])
     header = ["SNR (dB)", "scheme and DAC", "ticks", "clock (MHz)", "Mbit/s", "gap (dB)"]
-    put_table("hardware.md", "choice", [*header, "edges per sample", "nJ per bit"], rows)
+    put_table("choice", [*header, "edges per sample", "nJ per bit"], rows)
 
     figure = style.new_figure(12, 7.5)
     panels = figure.subplots(2, 3)
@@ -97,7 +97,7 @@ def unfiltered() -> None:
         [ticks, *(rate(link(*way, ticks, mask_db=None).measure(40)) for way in WAYS.values())]
         for ticks in (16, 64)
     ]
-    put_table("hardware.md", "unfiltered", ["ticks", *WAYS], rows)
+    put_table("unfiltered", ["ticks", *WAYS], rows)
 
 
 def switches() -> None:
@@ -136,7 +136,7 @@ def switches() -> None:
         rates = (rate(points[snr_db]) for snr_db in (0, 10, 30))
         rows.append([way, *rates, short_name(p.filter), efficiency, nanojoules(p)])
     header = ["scheme and DAC", "rate, 0 dB", "10 dB", "30 dB", "filter", "efficiency"]
-    put_table("hardware.md", "baselines", [*header, "nJ per bit"], rows)
+    put_table("baselines", [*header, "nJ per bit"], rows)
 
     for axes, title, x_label in (
         (cap, "A cap on the edges, at 40 dB and 16 ticks", "edges per sample, at most"),

@@ -45,7 +45,7 @@ def radio() -> None:
             rows.append([snr_db, name, r.frames_lost, snr, achieved, f"{r.bound:.3f}"])
     put_figure("capture.png", capture_figure(receiver))
     header = ["SNR sent (dB)", "channel", "frames lost", "SNR found", "simple receiver", "bound"]
-    put_table("radio.md", "channels", header, rows)
+    put_table("channels", header, rows)
     bench()
 
 
@@ -73,7 +73,7 @@ def bench() -> None:
             with open_source(path) as source:
                 r = Receiver().run(source)
             rows.append([name, r.frames_lost, format_estimate(r.mi_lower, r.mi_stderr)])
-    put_table("radio.md", "bench", ["impairment", "frames lost", "simple receiver"], rows)
+    put_table("bench", ["impairment", "frames lost", "simple receiver"], rows)
 
 
 def paths() -> None:
@@ -111,7 +111,7 @@ def paths() -> None:
             powers = (abs(gain(band)) ** 2 + abs(gain(-band)) ** 2) / 2
             limit = np.log2(1 + r.gamma * powers / (1e-3 + powers / (3 * 64**2))).mean() / 2
             rows.append([name, f"{limit:.3f}", format_estimate(r.mi_lower, r.mi_stderr)])
-    put_table("radio.md", "paths", ["path", "its limit", "simple receiver"], rows)
+    put_table("paths", ["path", "its limit", "simple receiver"], rows)
 
 
 def bridge() -> None:
@@ -142,4 +142,4 @@ def bridge() -> None:
     loop("slow, corrected", SLOW, found.edges.delay)
     put_figure("bridge.png", hardware_figure(reception, found))
     header = ["bridge", "rising after falling (ns)", "its cost", "simple receiver", "fitted model"]
-    put_table("loops.md", "bridge", header, rows)
+    put_table("bridge", header, rows)

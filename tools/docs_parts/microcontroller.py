@@ -9,7 +9,6 @@ from firmware_models.c_export import longest_gap_ticks
 from firmware_models.framing import join_runs
 from txsim.modem.sequential_rates import byte_design, sequential_ladder, sequential_rate_for_snr
 
-PAGE = "microcontroller.md"
 CLOCK_HZ = 125e6
 OVERSAMPLING = 64
 # Many frames, since the slowest refill depends on where a frame starts within a buffer.
@@ -61,10 +60,10 @@ def _costs() -> None:
             ram = [image.symbols["state_bytes"], core.stack_bytes, 2 * buffer_bytes, frame_bytes]
             sizes.append([buffer, len(image.flash), *ram, sum(ram)])
     header = ["buffer", "flash", "state", "stack", "two buffers", "a full frame's data", "all RAM"]
-    put_table(PAGE, "size", header, sizes)
+    put_table("size", header, sizes)
     header = ["bits an edge", "bytes a frame", "buffer", "instructions an edge", "cycles an edge"]
     header += ["slowest refill (cycles)", "mean W (kHz)", "safe W (kHz)", "Mbit/s at the safe W"]
-    put_table(PAGE, "speed", header, speeds)
+    put_table("speed", header, speeds)
 
 
 def _gaps() -> None:
@@ -77,4 +76,4 @@ def _gaps() -> None:
         rows.append([oversampling, round(CLOCK_HZ / oversampling / 2e3), *shortest, *longest])
     header = ["ticks an interval", "W at 125 M ticks/s (kHz)", "shortest gap"]
     header += ["least gap among the data's edges", "longest gap seen", "no gap can exceed"]
-    put_table(PAGE, "gaps", header, rows)
+    put_table("gaps", header, rows)

@@ -39,7 +39,7 @@ def delivered() -> None:
         counts = (content.repair_words, found.payload.failed_words)
         rows.append([snr_db, f"`{content.rate.name}`", *counts, *figures])
     header = ["SNR (dB)", "rate", "repair words", "codewords failed", "net bits per sample"]
-    put_table("modem.md", "delivered", [*header, "of the simple receiver", "gap (dB)"], rows)
+    put_table("delivered", [*header, "of the simple receiver", "gap (dB)"], rows)
 
 
 def sequential() -> None:
@@ -57,14 +57,14 @@ def sequential() -> None:
         figures = (f"{failed}/{codewords}", f"{most:.1%}", f"{8e5 / content.intervals:.3f}")
         rows.append([snr_db, f"`{rate.name}`", rate.bits_per_sample, *figures])
     header = ["SNR (dB)", "rate", "bits an edge", "codewords lost", "95 % upper end"]
-    put_table("modem.md", "sequential-files", [*header, "net bits an interval"], rows)
+    put_table("sequential-files", [*header, "net bits an interval"], rows)
 
 
 def put_ladder(name: str, rates: Sequence[Rate | SequentialRate]) -> None:
     formats = ("`{}`", "{:.2f}", "{:.3f}", "{:.2f}", "{:.3f}", "{:.2f}")
     rows = [list(map(str.format, formats, rate_summary(r).values())) for r in rates]
     header = ["rate", "threshold (dB)", "bits per sample", "gap (dB)", "framed", "framed gap (dB)"]
-    put_table("modem.md", name, header, rows)
+    put_table(name, header, rows)
 
 
 def modem() -> None:
@@ -87,4 +87,4 @@ def modem() -> None:
         for p in points
         if p.snr_db >= any_rate_named(p.rate).threshold_db
     ]
-    put_table("modem.md", "errors", ["rate", "SNR (dB)", "failed", "frame error rate, 95 %"], rows)
+    put_table("errors", ["rate", "SNR (dB)", "failed", "frame error rate, 95 %"], rows)

@@ -40,15 +40,13 @@ def masks() -> None:
                 row.append("none does")
         rows.append(row)
     header = ["mask (dB)", "chosen ladder", "rate", "efficiency"]
-    put_table("output.md", "masks", [*header, "Butterworth (order)", "Chebyshev (order)"], rows)
+    put_table("masks", [*header, "Butterworth (order)", "Chebyshev (order)"], rows)
 
     rows = []
     for dead_time in (0, 0.01, 0.02, 0.04):
         points = run(aclr_db=45, dead_time=dead_time, snr_db=(20, 30, 40)).points
         rows.append([f"{100 * dead_time:g}", *map(rate, points), efficiency(points[-1])])
-    put_table(
-        "output.md", "dead", ["dead time (ns)", "20 dB", "30 dB", "40 dB", "efficiency"], rows
-    )
+    put_table("dead", ["dead time (ns)", "20 dB", "30 dB", "40 dB", "efficiency"], rows)
 
 
 def rival() -> None:
@@ -72,4 +70,4 @@ def rival() -> None:
             for name, settings in _OTHERS.items():
                 add(30, name, run(**settings, **shared).points[0])
     header = ["SNR on ±5 V (dB)", "amplifier", "filter", "Mbit/s", "efficiency", "nJ per bit"]
-    put_table("output.md", "rival", header, rows)
+    put_table("rival", header, rows)

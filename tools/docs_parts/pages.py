@@ -10,17 +10,15 @@ from txsim.report.text import format_estimate
 DOCS = Path(__file__).parents[2] / "docs"
 
 
-def put_table(
-    page: str, name: str, header: Sequence[str], rows: Sequence[Sequence[object]]
-) -> None:
+def put_table(name: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """Into the one page that has a place for it."""
     cells = ([str(cell).replace("|", "\\|") for cell in row] for row in rows)
     lines = [header, ["---"] * len(header), *cells]
     table = "".join(f"| {' | '.join(line)} |\n" for line in lines).replace("+/-", "±")
-    before, opening, rest = (DOCS / page).read_text("utf-8").partition(f"<!-- {name} -->\n")
-    assert opening, f"{page} has no place for the table {name}"
-    (DOCS / page).write_text(
-        before + opening + table + rest[rest.index(f"<!-- /{name}") :], "utf-8"
-    )
+    opening = f"<!-- {name} -->\n"
+    [page] = (path for path in DOCS.rglob("*.md") if opening in path.read_text("utf-8"))
+    before, _, rest = page.read_text("utf-8").partition(opening)
+    page.write_text(before + opening + table + rest[rest.index(f"<!-- /{name}") :], "utf-8")
 
 
 def put_figure(name: str, figure) -> None:

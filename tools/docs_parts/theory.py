@@ -32,7 +32,7 @@ def gammas() -> None:
     ]
     exact = [f"{gamma_from_entropy(optimal_entropy(n), n):.6f}" for n in (64, 256, 1000, 4000)]
     header = ["scheme", "N = 64", "N = 256", "N = 1000", "N = 4000"]
-    put_table("model.md", "gammas", header, [*rows, ["`optimal` (exact)", *exact]])
+    put_table("gammas", header, [*rows, ["`optimal` (exact)", *exact]])
 
 
 def brackets() -> None:
@@ -46,7 +46,7 @@ def brackets() -> None:
         points = run_link(config).points
         cells = [f"{rate(p)} ({p.mi_upper - p.mi_lower:.3f})" for p in points]
         rows.append([f"`{scheme}`", config.samples_per_block, *cells])
-    put_table("estimators.md", "brackets", ["scheme", "N", *(f"{s} dB" for s in snrs)], rows)
+    put_table("brackets", ["scheme", "N", *(f"{s} dB" for s in snrs)], rows)
 
 
 def faults() -> None:
@@ -65,11 +65,11 @@ def faults() -> None:
         others = ((p.mi_upper, p.mi_upper_stderr), (p.mi_quick, p.mi_quick_stderr))
         rows.append([name, snr_db, rate(p), *(format_estimate(*figure) for figure in others)])
     header = ["link", "SNR (dB)", "carries at least", "carries at most", "simple receiver"]
-    put_table("estimators.md", "faults", header, rows)
+    put_table("faults", header, rows)
 
 
 def claims() -> None:
     found = reproduce()
     put_figure("bounds.png", paper.bounds_figure(found))
     put_figure("information.png", paper.information_figure(found))
-    put_table("paper.md", "claims", paper.CLAIM_COLUMNS, paper.claim_rows(found))
+    put_table("claims", paper.CLAIM_COLUMNS, paper.claim_rows(found))

@@ -20,7 +20,7 @@ from txsim.cli import main
 from txsim.report import style
 
 FOLDER = DOCS / "tutorials"
-NAMES = ("paper", "mask", "pin")
+NAMES = ("paper", "mask", "pin", "carrier")
 _LOOK = {"figure.figsize": (7.5, 4.0), "figure.constrained_layout.use": True}
 _PNG_COLOURS = 128  # a palette makes a plot a third of the size, and looks the same
 
@@ -70,14 +70,17 @@ def _run_commands(script: str) -> None:
             raise RuntimeError(f"this is no txsim command, or it failed: {line}")
 
 
-def tutorials() -> None:
+def picture() -> None:
     _save(_explanation(), "pts.png")
-    for name in NAMES:
-        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-            steps, _ = run_tutorial(name)
-        figures = [figure for step in steps for figure in step.figures]
-        for number, figure in enumerate(figures, 1):
-            _save(figure, f"{name}-{number}.png")
+
+
+def tutorial(name: str) -> None:
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        steps, _ = run_tutorial(name)
+    print(*(step.printed_by_commands + step.printed_by_python for step in steps), sep="")
+    figures = [figure for step in steps for figure in step.figures]
+    for number, figure in enumerate(figures, 1):
+        _save(figure, f"{name}-{number}.png")
 
 
 def _save(figure: Figure, name: str) -> None:
