@@ -21,6 +21,10 @@ docs: .venv/.installed-docs
 	PATH="$(abspath $(BIN)):$$PATH" NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 	@echo "Open site/index.html in a browser."
 
+# The emulator of the Pico. Its tests are skipped without it.
+node_modules/rp2040js:
+	npm install --silent --no-save --no-package-lock --prefix . rp2040js@1
+
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 		"txsim needs Python 3.11 or later: run make PYTHON=python3.11")'

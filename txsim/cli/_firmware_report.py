@@ -12,6 +12,7 @@ from firmware_models.byte_sender import ByteSender
 from firmware_models.design import CYCLES_PER_EDGE
 from firmware_models.framed_export import FRAMED_TOP
 from firmware_models.framing import FramedDesign
+from firmware_models.pico import PicoDesign
 from firmware_models.uart import BYTE_BITS, UartDesign
 from txsim.bitstream import Figures
 from txsim.modem.sequential_rates import SequentialRate
@@ -35,6 +36,7 @@ def plan_figures(plan: FirmwarePlan, paths: list[Path], figures: Figures | None)
         "framed": plan.framed and _frame_figures(plan.framed, plan.tick_rate_hz),
         "bytes": plan.rate and _byte_figures(plan, plan.rate),
         "board": placed,
+        "pico": plan.pico and _pico_figures(plan.pico),
         "carrier": plan.carrier and plan.carrier._asdict(),
         "warnings": plan.warnings,
     }
@@ -56,7 +58,8 @@ def plan_text(
     if plan.framed:
         lines += [_frames_text(_frame_figures(plan.framed, plan.tick_rate_hz))]
     if plan.rate:
-        lines += ["", *_bytes_lines(_byte_figures(plan, plan.rate), out)]
+        rate, *others = _bytes_lines(_byte_figures(plan, plan.rate), out)
+        lines += ["", rate, *(_pico_lines(_pico_figures(plan.pico), out) if plan.pico else others)]
     if plan.board and figures:
         lines += [""] * bool(plan.rate) + [_board_text(plan.board, figures, bitstream)]
         if plan.uart and plan.board_has_uart:
@@ -84,6 +87,32 @@ def _byte_figures(plan: FirmwarePlan, rate: SequentialRate) -> dict[str, Any]:
         "gateware": plan.sender and _sender_figures(plan.sender, plan.tick_rate_hz),
         "uart": plan.uart and _uart_figures(plan.uart),
     }
+
+
+def _pico_figures(pico: PicoDesign) -> dict[str, Any]:
+    return {
+        "clock_hz": pico.clock_hz,
+        "tick_rate_hz": pico.tick_rate_hz,
+        "bandwidth_hz": pico.tick_rate_hz / pico.design.oversampling / 2,
+        "baud": pico.baud,
+        "max_baud": pico.most_baud,
+        "bytes_per_second": pico.bytes_per_second,
+        "core_load": pico.load,
+        "spare_seconds": pico.spare_seconds,
+    }
+
+
+def _pico_lines(made: dict[str, Any], out: Path) -> list[str]:
+    return [
+        f"ticks    {made['tick_rate_hz'] / 1e6:.6g} M a second on GPIO 2, from a system clock of "
+        f"{made['clock_hz'] / 1e6:g} MHz, so W = {made['bandwidth_hz'] / 1e3:.4g} kHz",
+        f"core     up to {made['core_load']:.0%} busy; leave txsim_pico_poll for at most "
+        f"{with_prefix(made['spare_seconds'], 's', 2)}",
+        f"input    {made['baud']} baud, 8N1, on GPIO 1 (--baud, up to {made['max_baud']})",
+        f"build    cd {shlex.quote(str(out))} && cmake -B build && cmake --build build",
+        "         with PICO_SDK_PATH set, or open txsim_serial.ino in Arduino",
+        "receive  txsim receive --from CAPTURE --payload-out copy",
+    ]
 
 
 def _sender_figures(sender: ByteSender, tick_rate_hz: int) -> dict[str, Any]:

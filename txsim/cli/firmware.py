@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from firmware_models import pico
 from firmware_models.boards import BOARD_TOP, BOARDS, DEFAULT_TICK_RATE_HZ
 from firmware_models.uart import DEFAULT_BAUD
 from txsim._base.checks import check_number
@@ -34,6 +35,9 @@ _NO_AMARANTH = "Amaranth is not installed: run pip install '.[gateware]' in txsi
         Example(
             "Write C and Verilog that send your bytes, for an SNR of 30 dB",
             "txsim firmware --design-snr-db 30 --out bytes",
+        ),
+        Example(
+            "Write a driver for the Raspberry Pi Pico", "txsim firmware --board pico --out pico"
         ),
         Example(
             "Write Verilog that sends test frames at 96 million ticks a second",
@@ -169,16 +173,17 @@ _NO_AMARANTH = "Amaranth is not installed: run pip install '.[gateware]' in txsi
 @click.option(
     "--tick-rate-hz",
     metavar="HZ",
-    help="Ticks a second on the FPGA's pin. A board gets the nearest rate that its PLL can make. "
-    "Default: what --bandwidth-hz needs, or else 120 MHz.",
+    help="Ticks a second on the pin. A board gets the nearest rate that its PLL can make. "
+    "Default: what --bandwidth-hz needs, or else 120 MHz, and the most that a Pico can feed.",
 )
 @click.option(
     "--board",
     "board_name",
-    type=click.Choice(list(BOARDS), case_sensitive=False),
+    type=click.Choice([*BOARDS, pico.BOARD_NAME], case_sensitive=False),
     help="Also build a bitstream for this iCE40 board, which takes minutes and needs Yosys, "
     "nextpnr and icepack. It sends test frames, or with --design-snr-db, --rate or --baud "
-    "the bytes from its serial port. Default: no board.",
+    "the bytes from its serial port. With pico, write the C encoder and a driver for a Raspberry "
+    "Pi Pico in place of the Verilog. Default: no board.",
 )
 @click.option(
     "--out",
@@ -208,7 +213,7 @@ def command(out: Path, no_clobber: bool, as_json: bool, **options: Any) -> None:
     plan = _plan(options)
     if plan.board:
         check_tools()
-    if find_spec("amaranth") is None:
+    if find_spec("amaranth") is None and not plan.pico:
         if plan.board or not plan.c_sources:
             raise RunError(_NO_AMARANTH)
         plan = plan.without_gateware(_NO_AMARANTH)
@@ -264,7 +269,10 @@ def _plan(options: dict[str, Any]) -> "FirmwarePlan":
     elif entries.get("bandwidth_hz") is None and (tick_rate_hz or in_hertz):
         clock = {name: entries[name] for name in ("oversampling",) if name in entries}
         ticks = LinkConfig.from_mapping(clock).front_end.oversampling or 1
-        entries["bandwidth_hz"] = max((tick_rate_hz or DEFAULT_TICK_RATE_HZ) / (2 * ticks), 1.0)
+        usual_hz: float = DEFAULT_TICK_RATE_HZ
+        if options["board_name"] == pico.BOARD_NAME:
+            usual_hz = pico.USUAL_CLOCK_HZ / pico.least_divider(ticks)
+        entries["bandwidth_hz"] = max((tick_rate_hz or usual_hz) / (2 * ticks), 1.0)
     config = LinkConfig.from_mapping(entries)
     wishes = FirmwareWishes(
         for_bytes=for_bytes,
@@ -293,6 +301,8 @@ def _asks_for_bytes(options: dict[str, Any]) -> bool:
     asking = [f"--{name.replace('_', '-')}" for name in names if options[name] is not None]
     if options["board_name"] and options["source"] == "bytes":
         asking.append("--board with --source bytes")
+    if options["board_name"] == pico.BOARD_NAME:
+        asking.append("--board pico")
     if asking and (options["table"] or options["scheme"] == "memory"):
         other = "--table" if options["table"] else "--scheme memory"
         raise InputError(f"{asking[0]} sends bytes on the sequential scheme: leave out {other}")

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from firmware_models import Design, Widths, design_files
+from firmware_models import Design, Widths, design_files, pico
 from firmware_models.boards import BOARDS, DEFAULT_TICK_RATE_HZ, Board, board_files, nearest_pll
 from firmware_models.byte_export import UART_TOP, stream_files, uart_files
 from firmware_models.byte_frames import ByteDesign
@@ -14,6 +14,7 @@ from firmware_models.byte_sender import ByteSender
 from firmware_models.c_export import c_files
 from firmware_models.framed_export import FRAMED_TOP, framed_files
 from firmware_models.framing import FramedDesign
+from firmware_models.pico import PicoDesign
 from firmware_models.uart import BAUD_RANGE, DEFAULT_BAUD, UartDesign
 from txsim._base.checks import check_count, check_number
 from txsim.config import LinkConfig
@@ -41,6 +42,7 @@ TICK_RATES_HZ = (1e4, 1e10)  # the bench counts picoseconds
 _CYCLES_PER_INTERVAL = 8  # by default; an edge takes 6, and the rest lets the FIFO catch up
 _USUAL_BLOCK_LENGTH = 255
 _NOTABLE_SHIFT = 0.005  # of the bandwidth
+_PICO_BAUDS = (115_200, 57_600, 19_200, 9600, 1200, 300)  # the default is the first that fits
 _MAX_LANES = 64  # the timer takes no more
 _MIN_SERIALISER_LANES = 4  # a serialiser needs so many, and an even number
 
@@ -69,6 +71,7 @@ class FirmwarePlan:
     c_sources: dict[str, str] = field(default_factory=dict)
     sender: ByteSender | None = None
     uart: UartDesign | None = None
+    pico: PicoDesign | None = None
     board_name: str | None = None
     board_has_uart: bool = False
     carrier: CarrierCost | None = None
@@ -99,7 +102,7 @@ class FirmwarePlan:
         return {
             **(design_files(self.core, self.edges) if self.core else {}),
             **(framed_files(self.framed, self.tick_rate_hz) if self.framed else {}),
-            **self.c_sources,
+            **(self.pico.files() if self.pico else self.c_sources),
             **(stream_files(self.sender) if self.sender else {}),
             **(uart_files(self.uart) if self.uart else {}),
             **self.around,
@@ -161,6 +164,9 @@ def plan_firmware(design: TransmitterDesign, wishes: FirmwareWishes) -> Firmware
     )
     if config.carrier_hz:
         plan.carrier = _carrier_cost(design, config.carrier_hz)
+    if wishes.board_name == pico.BOARD_NAME:
+        _add_pico(plan, design, wishes)
+        return plan
     if plan.board:
         _add_board(plan, plan.board, config)
     if encoder.name == "sequential" and not config.table:
@@ -244,19 +250,34 @@ def _tick_rate_hz(config: LinkConfig, given_hz: int | None) -> int:
 def _add_board(plan: FirmwarePlan, board: Board, config: LinkConfig) -> None:
     with design_errors():
         pll = nearest_pll(board.clock_hz, plan.tick_rate_hz)
-    moved = pll.tick_rate_hz / plan.tick_rate_hz - 1
+    _move_clock(plan, pll.tick_rate_hz, config)
+    plan.around = board_files(board, pll, uart=plan.board_has_uart)
+
+
+def _add_pico(plan: FirmwarePlan, design: TransmitterDesign, wishes: FirmwareWishes) -> None:
+    clock_hz, divider = pico.nearest_clock(plan.tick_rate_hz)
+    _add_c(plan, design, wishes.rate)
+    assert plan.byte_design
+    with design_errors():
+        slowest = PicoDesign(plan.byte_design, clock_hz, divider, baud=0)
+        usual = (baud for baud in _PICO_BAUDS if baud <= slowest.most_baud)
+        plan.pico = replace(slowest, baud=wishes.baud or next(usual, slowest.most_baud))
+    _move_clock(plan, plan.pico.tick_rate_hz, design.config)
+
+
+def _move_clock(plan: FirmwarePlan, tick_rate_hz: int, config: LinkConfig) -> None:
+    moved = tick_rate_hz / plan.tick_rate_hz - 1
     if config.carrier_hz and abs(moved) > SAME_FREQUENCY:
         raise InputError(
-            f"the board's nearest clock would put the carrier at {pll.tick_rate_hz / 4:.9g} Hz, "
+            f"the board's nearest clock would put the carrier at {tick_rate_hz / 4:.9g} Hz, "
             "and a carrier must not move: give that as --carrier-hz"
         )
     if abs(moved) > _NOTABLE_SHIFT and (config.demands or config.front_end.circuit or config.path):
         plan.warnings.append(
-            f"the board's nearest clock is {pll.tick_rate_hz / 1e6:g} MHz, which moves the band by "
+            f"the board's nearest clock is {tick_rate_hz / 1e6:g} MHz, which moves the band by "
             f"{moved:+.1%} against the filter and the path: design for that clock"
         )
-    plan.tick_rate_hz = pll.tick_rate_hz
-    plan.around = board_files(board, pll, uart=plan.board_has_uart)
+    plan.tick_rate_hz = tick_rate_hz
 
 
 def _add_c(plan: FirmwarePlan, design: TransmitterDesign, name: str | None) -> None:
