@@ -32,6 +32,8 @@ _BAND_EDGE = 0.498  # the filter's own edge is not sharp, and must lie where the
 _BAND_POINTS = 1024
 _CELL_POWER = 1 - 14 / (15 * CELLS)  # an edge takes 14/15 from the cells around it
 _FUTURES, _FUTURE_EDGES = 512, 9
+PHASES, REACH_CELLS = 8, 6 * CELLS  # of a delay that is followed
+_WANDER = 1e-9  # the variance that the clock's relative rate is expected to gain in an interval
 _LEAST_VARIANCE = 2e-3  # of a cell ahead, for futures rarer than those that were drawn
 
 
@@ -48,14 +50,23 @@ class Metric(NamedTuple):
     whitening: Singles
     centres: Singles
     constants: Singles
+    # For a clock that wanders: what to take from `start`, by the fraction of a cell that the
+    # samples
+    # are late and by cell, from `REACH_CELLS` before the first. Otherwise it is empty.
+    shifted: Singles
+    loop_gains: tuple[float, float]  # of the delay in cells, and of its growth in a cell
+    first_delay_cells: float
 
 
-def make_metric(spectrum: Complexes, variances: Floats) -> Metric:
-    """From the coefficients x_0..x_n of a frame's body, and the noise per sample at each."""
+def make_metric(spectrum: Complexes, variances: Floats, first_delay: float | None = None) -> Metric:
+    """From the coefficients x_0..x_n of a frame's body, and the noise per sample at each.
+
+    With `first_delay`, the intervals by which the body's start is late, the clock is followed.
+    """
     period = 2 * len(spectrum) - 1
     droop = np.sinc(np.arange(len(spectrum)) / (CELLS * period)) ** 2  # a cell is a triangle
     shrink = DENSITY / (DENSITY + variances)
-    estimate = scipy.fft.irfft(spectrum * shrink * droop, CELLS * period, norm="forward")
+    estimated = spectrum * shrink * droop
     taps = _whitening_filter(shrink * variances)
 
     # The lead opens one extension before the period.
@@ -63,19 +74,44 @@ def make_metric(spectrum: Complexes, variances: Floats) -> Metric:
     levels = np.full(len(cells) + 1, -1.0)
     lead = layout.filler(layout.LEAD_PULSES, CELLS)
     levels[1 : TAPS + 1] = np.repeat([2 * run.level - 1 for run in lead], [r.ticks for r in lead])
-    start = np.convolve((levels[1:] + levels[:-1]) / 2 - estimate[cells], taps, "valid")
+    known, shifted, gains = (levels[1:] + levels[:-1]) / 2, np.zeros((0, 0), np.float32), (0.0, 0.0)
+    if first_delay is None:
+        known -= scipy.fft.irfft(estimated, CELLS * period, norm="forward")[cells]
+    else:
+        shifted, gains = _shifted(estimated, taps, int(cells[TAPS]))
+    start = np.convolve(known, taps, "valid")
 
     settled, prior = 2 * float(taps.sum()), CELLS * DENSITY
     flips = _rises() @ np.triu(toeplitz(np.append(taps, 0.0))) - settled
     gain_nats = math.log(taps[0] ** 2 * prior) / 2
+    whitening, centres, constants = (np.ascontiguousarray(x, np.float32) for x in _ahead(taps))
     return Metric(
         np.pad(start.astype(np.float32), (0, MOST_CELLS)),
         np.pad(flips.astype(np.float32), ((0, 0), (0, MOST_CELLS))),
         settled,
         gain_nats + _CELL_POWER / (2 * prior),
         CELLS * gain_nats,
-        *(np.ascontiguousarray(table, np.float32) for table in _ahead(taps)),
+        whitening,
+        centres,
+        constants,
+        shifted,
+        gains,
+        CELLS * (first_delay or 0.0),
     )
+
+
+def _shifted(
+    estimated: Complexes, taps: Floats, first_cell: int
+) -> tuple[Singles, tuple[float, float]]:
+    """The whitened estimate at each delay, and the gains of the Kalman filter that finds that."""
+    count = CELLS * (2 * len(estimated) - 1)
+    whitened = estimated * np.fft.rfft(taps, count)[: len(estimated)]
+    fine = scipy.fft.irfft(whitened, PHASES * count, norm="forward").astype(np.float32)
+    cells = np.arange(first_cell - REACH_CELLS, count + REACH_CELLS + MOST_CELLS)
+    table = fine[(PHASES * cells + np.arange(PHASES + 1)[:, None]) % len(fine)]
+    information = float(np.mean((PHASES * (table[1] - table[0])) ** 2)) + 1e-9  # in a cell
+    pace = (_WANDER / CELLS * information) ** 0.25
+    return table, (math.sqrt(2) * pace / information, pace**2 / information)
 
 
 def _whitening_filter(in_band: Floats) -> Floats:

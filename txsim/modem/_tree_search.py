@@ -1,8 +1,9 @@
 """Finds the symbols of a frame's body by a best-first search of its code's tree.
 
 A node is the start of a waveform, up to one of its edges. The search always extends the node whose
-likelihood, less a price for each edge, is highest: this is the stack algorithm. The steps from a
-node to its children are those of `firmware_models.byte_frames`.
+likelihood, less a price for each edge, is highest: this is the stack algorithm. Where the
+sender's clock wanders, each node has its own estimate of that, from its own errors. The steps from
+a node to its children are those of `firmware_models.byte_frames`.
 """
 
 import math
@@ -29,6 +30,8 @@ from txsim.modem._tree_metric import (
     AHEAD,
     CELL_STEPS,
     MOST_CELLS,
+    PHASES,
+    REACH_CELLS,
     TAPS,
     WIDTH_STEPS,
     WIDTHS,
@@ -82,9 +85,14 @@ def search(
         price_nats,
         widest if metric.interval_nats - rate_nats > _LEAST_SPARE_NATS else _WIDEST_PAST_CAPACITY,
         _room()[:most_nodes],
+        np.empty((most_nodes if metric.shifted.size else 1, 2), np.float32),
         np.full(int(_STACKS_PER_NAT * span_nats), -1, np.int32),
         np.zeros(len(bits), np.int32),
-        (np.empty(MOST_CELLS, np.float32), np.empty(MOST_CELLS), np.empty(1 << WORD_BITS, _CHILD)),
+        (
+            np.empty(MOST_CELLS, np.float32),
+            np.empty((2, MOST_CELLS)),
+            np.empty(1 << WORD_BITS, _CHILD),
+        ),
         symbols,
     )
     return symbols
@@ -110,6 +118,7 @@ def _search(
     price_nats: float,
     widest: int,
     nodes: _Records,
+    clocks: Singles,
     stacks: NDArray[np.int32],
     visits: NDArray[np.int32],
     scratch: tuple[Singles, Floats, _Records],
@@ -117,7 +126,9 @@ def _search(
 ) -> None:
     """No depth is visited more than `widest` times, so in a burst it turns into a beam search."""
     bits, fractions, crc_table, oversampling = code
-    (errors, held, children), tick_steps = scratch, STEPS / oversampling
+    (errors, sums, children), tick_steps = scratch, STEPS / oversampling
+    held, pulls, follows_clock = sums[0], sums[1], metric.shifted.size > 0
+    clocks[0, 0], clocks[0, 1] = metric.first_delay_cells, 0.0
     _set(nodes[0], -1, 0, 0, 0, 0.0, 0, 0)
     top, made, floor, leader, best = _wait(nodes, stacks, 0, 0.0), 1, 0, 0, 0.0
     while top and made + (1 << WORD_BITS) < len(nodes):
@@ -143,6 +154,8 @@ def _search(
         cells = min((width + MIN_GAP_STEPS) // CELL_STEPS + 2 + AHEAD, MOST_CELLS)
         for offset in range(0, cells, _PASS_CELLS):
             _find_errors(metric, nodes, index, offset, errors)
+        if follows_clock:
+            _shift_errors(metric, clocks[index, 0], first_cell, cells, errors, pulls)
         nats = np.float64(node.nats)
         for cell in range(cells - AHEAD + 1):
             held[cell] = nats
@@ -166,7 +179,12 @@ def _search(
             next_best = max(next_best, own if own < least else -math.inf)
         for child in children[:count]:
             crc = crc_table[(child.symbol ^ node.crc) & 0xFF] ^ node.crc >> 8
-            nats = held[child.rounded // CELL_STEPS - first_cell]
+            cell = child.rounded // CELL_STEPS - first_cell
+            if follows_clock:
+                delay, growth = clocks[index, 0], clocks[index, 1]
+                clocks[made, 0] = delay + growth * cell + metric.loop_gains[0] * pulls[cell]
+                clocks[made, 1] = growth + metric.loop_gains[1] * pulls[cell]
+            nats = held[cell]
             _set(nodes[made], index, child.steps, child.rounded, crc, nats, depth + 1, child.symbol)
             top, made = max(top, _wait(nodes, stacks, made, child.score)), made + 1
         if next_best > best - _HOPELESS_NATS:
@@ -209,6 +227,22 @@ def _find_errors(metric: Metric, nodes: _Records, index: int, offset: int, error
     vectors.store(errors, offset, early)
     vectors.store(errors, offset + LANES, middle)
     vectors.store(errors, offset + 2 * LANES, late)
+
+
+@helper_kernel
+def _shift_errors(
+    metric: Metric, delay: float, first_cell: int, cells: int, errors: Singles, pulls: Floats
+) -> None:
+    """Take the delayed estimate from `errors`. `pulls` sums their wish for more delay."""
+    place = (min(max(delay, -REACH_CELLS), REACH_CELLS - 1) + REACH_CELLS) * PHASES
+    phase, first, part = int(place) % PHASES, first_cell + int(place) // PHASES, place % 1
+    pull = 0.0
+    for cell in range(min(cells, metric.shifted.shape[1] - first)):
+        early = metric.shifted[phase, first + cell]
+        step = metric.shifted[phase + 1, first + cell] - early
+        errors[cell] -= early + part * step
+        pulls[cell] = pull
+        pull += errors[cell] * step * PHASES
 
 
 @helper_kernel

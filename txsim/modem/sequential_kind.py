@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from txsim.frontend.dac import rounding_distortion
 from txsim.modem.chains import ChainedKind
 from txsim.modem.frame_kind import ModemRate, Part
 from txsim.modem.header import Header
-from txsim.modem.sequential_codec import body_period, decode_body, equivalent_variance
+from txsim.modem.sequential_codec import body_period, decode_body, equivalent_variance, lead_delay
 from txsim.modem.sequential_frames import read_head
 from txsim.modem.sequential_rates import MEASURED_OVERSAMPLING, modem_encoder
 from txsim.sync.equaliser import Equalised
@@ -25,6 +26,13 @@ _DRIFT_DENSITY, _DRIFT_CYCLES = 0.3, 4e-4
 # A third try searches wider, if the SNR is so close to the threshold. Below, it would fail too, and
 # above, the cause is not the search.
 _CLOSE_DB = (-0.5, 1.5)
+_SURELY_LATE, _HARMLESS_DELAY = 4.0, 0.02  # in standard errors, and in intervals
+
+
+class _Try(NamedTuple):
+    variances: Floats
+    is_thorough: bool = False
+    first_delay: float | None = None
 
 
 class StreamKind(ChainedKind):
@@ -59,11 +67,15 @@ class StreamKind(ChainedKind):
         own = np.maximum(variances - rounding_distortion(ticks), _LEAST_SHARE * variances)
         drift = _DRIFT_DENSITY / (1 + np.linspace(0, 0.5 / _DRIFT_CYCLES, len(own)) ** 2)
         margin_db = -10 * math.log10(equivalent_variance(own)) - rate.threshold_db
-        tries = [(own, False), (own + drift, False)]
+        spectrum = blocks.spectrum[0]
+        delay, stderr = lead_delay(spectrum)
+        steady, wandering = _Try(own), _Try(own, first_delay=delay)
+        is_late = abs(delay) > max(_SURELY_LATE * stderr, _HARMLESS_DELAY)
+        tries = [*([wandering, steady] if is_late else [steady, wandering]), _Try(own + drift)]
         if _CLOSE_DB[0] < margin_db < _CLOSE_DB[1]:
-            tries.append((own, True))
-        for noise, is_thorough in tries:
-            data = decode_body(rate, head.length, ticks, blocks.spectrum[0], noise, is_thorough)
+            tries.append(_Try(own, is_thorough=True))
+        for settings in tries:
+            data = decode_body(rate, head.length, ticks, spectrum, *settings)
             if zlib.crc32(data, head.crc_before) == head.crc_after:
                 return Part(rate, data)
         return Part(rate, None)
