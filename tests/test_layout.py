@@ -14,7 +14,7 @@ import txsim
 ORDER = [
     *("errors", "_version", "_base", "parameters", "randomness", "waveform", "theory"),
     *("encoders", "firmware", "bitstream"),
-    *("channel", "network", "frontend", "receiver", "signalling", "sync", "modem"),
+    *("channel", "network", "frontend", "receiver", "signalling", "sync", "modem", "driver"),
     *("formats", "traces", "transports", "config", "results", "transmitter"),
     *("link", "streaming", "bench", "sweep", "reproduce", "report", "plot", "cli", "__main__"),
 ]

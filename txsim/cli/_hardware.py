@@ -27,6 +27,8 @@ def examine(
     """Diagnose the edges or say why not, and write the fit if it was asked for."""
     if not source.is_real or not (summary := receiver.summary()).frames:
         return None, None
+    if summary.driver_faults:
+        return None, "the sender's fault must be mended first"
     from txsim.bench.diagnosis import DEFAULT_SNR_DB, diagnose
     from txsim.report.hardware import left_out, write_fit
 

@@ -104,10 +104,13 @@ class Demodulator:
         self.searching = True  # as opposed to waiting for the rest of a frame that has begun
         self.cut_short = False  # whether the stream ended inside a frame
         self.unreadable_headers = 0
+        self.first_lock: Lock | None = None
+        self.first_doubted: Lock | None = None  # of a frame that was not as it should be
         self.refusal: str | None = None  # why a well-formed header could not be followed
 
     def __iter__(self) -> Iterator[CapturedFrame]:
         while (lock := self._search()) is not None:
+            self.first_lock = self.first_lock or lock
             self._skip_to((yield from self._follow(lock)))
 
     @classmethod
@@ -195,6 +198,8 @@ class Demodulator:
             self.searching = False
             captured = self._capture(opening, before is not None) if opening else None
             self.searching = True
+            if not (captured and captured.whole):
+                self.first_doubted = self.first_doubted or (opening.lock if opening else lock)
             if not (opening and captured):
                 return opening.lock.sample_at(frame.HEADER_AT) if opening else resume
             yield captured

@@ -60,7 +60,12 @@ def header_spectrum(header: Header) -> Complexes:
 
 def read_header(block: Equalised) -> Header | None:
     """The header, if its check passes."""
-    soft = _symbol_odds(block) * (1.0 - 2.0 * _scrambler())
+    return header_of_odds(_symbol_odds(block))
+
+
+def header_of_odds(odds: Floats) -> Header | None:
+    """The same from the log-odds that each symbol is +1."""
+    soft = odds * (1.0 - 2.0 * _scrambler())
     word, _ = _code().decode(soft[:-1].astype(np.float32))
     message = np.packbits(word[: _code().message_bits]).tobytes()
     if zlib.crc32(message[:-4]).to_bytes(4, "big") != message[-4:]:

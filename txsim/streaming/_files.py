@@ -123,6 +123,13 @@ def report_of(file: HeardFile) -> PayloadReport:
     return replace(report, snr_db=snr_db, needed_snr_db=file.rate.threshold_db, **cure)
 
 
+def without_advice(report: PayloadReport) -> PayloadReport:
+    """For a file that failed for another cause than noise."""
+    names = ("snr_db", "needed_snr_db", "advised_rate", "advised_design_snr_db", "advised_path_db")
+    nothing: dict[str, Any] = dict.fromkeys(names)
+    return replace(report, **nothing)
+
+
 @lru_cache(maxsize=4)
 def _fitted_cure(variances: bytes) -> dict[str, Any]:
     """It takes a moment, and is asked for often."""

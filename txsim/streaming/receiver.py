@@ -9,6 +9,7 @@ from dataclasses import replace
 from txsim._base.arrays import Samples
 from txsim._base.checks import check_count
 from txsim._base.parallel import Backlog, serial_blas, thread_count
+from txsim.driver import DriverFault
 from txsim.encoders import Table
 from txsim.errors import RunError
 from txsim.modem.demodulator import CapturedFrame, Demodulator
@@ -17,7 +18,8 @@ from txsim.modem.seeded import MAX_FRAMES
 from txsim.streaming import _batches, _diagnosis
 from txsim.streaming._above_bound import with_reasons
 from txsim.streaming._absence import why_no_frame
-from txsim.streaming._files import Files
+from txsim.streaming._driver_check import driver_faults
+from txsim.streaming._files import Files, without_advice
 from txsim.streaming._files import report_of as report_of_file
 from txsim.streaming._path_report import path_warnings, report_of, response_of
 from txsim.streaming._patience import Patience
@@ -104,6 +106,7 @@ class Receiver:
         self._demodulator = Demodulator(())
         self._warnings: list[str] = []
         self._faults: list[str] = []
+        self._driver_faults: tuple[DriverFault, ...] = ()
 
     @property
     def payload(self) -> bytes | None:
@@ -218,6 +221,13 @@ class Receiver:
             symptoms = [] if path.unfollowed_delay else symptoms
             symptoms += path_warnings(path, figures.get("symbol_rate_hz"))
         points = self._scorer.channel.points(figures.get("gamma"))
+        warnings = [*self._warnings, *self._scorer.warnings, *symptoms]
+        if self._driver_faults:  # all else that was noticed follows from them
+            warnings = [
+                *(source.warnings if source else ()),
+                *(x.text for x in self._driver_faults),
+            ]
+            payload = payload and without_advice(payload)
         reception = Reception(
             frames=counter.received,
             frames_lost=counter.lost,
@@ -229,7 +239,8 @@ class Receiver:
             payload=payload,
             path=path,
             radios=self._radios,
-            warnings=tuple(dict.fromkeys([*self._warnings, *self._scorer.warnings, *symptoms])),
+            warnings=tuple(dict.fromkeys(warnings)),
+            driver_faults=self._driver_faults,
             faults=tuple(dict.fromkeys(self._faults)),
             points=tuple(ChannelPoint(**point) for point in points),
             noise_reference=self._scorer.channel.reference(source.unit if source else 1.0),
@@ -311,8 +322,10 @@ class Receiver:
 
     def _diagnose(self, source: Source, recorder: Recorder) -> None:
         monitor, first, demodulator = self.monitor, self._first, self._demodulator
-        sinr_db = self.summary().sinr_db
+        sinr_db = (reception := self.summary()).sinr_db
         with serial_blas():
+            found = driver_faults(source, demodulator, self.recent_frames, reception, self._table)
+            self._driver_faults = tuple(found)
             options = _diagnosis.misreading(source, monitor, first, sinr_db)
         if options is not None:
             cause = (
@@ -334,6 +347,8 @@ class Receiver:
         self._warnings += _diagnosis.level_warnings(source, monitor, first, sinr_db)
         if demodulator.refusal:
             self._faults.append(demodulator.refusal)
+        if not self._counter.received and self._driver_faults:
+            self._faults.append("no frame came whole, because of the sender's fault that is named")
         if not self._counter.received and not self._faults:
             reason, is_refusal = why_no_frame(source, monitor, demodulator, first)
             # A refusal is all that is printed, and the source's warnings may hold its cause.

@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 from txsim._base.arrays import Complexes, Floats
+from txsim.driver import DriverFault
 from txsim.transports import RadioSettings
 
 
@@ -242,6 +243,8 @@ class Reception:
         noise_reference: What those SNRs refer to: the `amplitude`, in the capture's unit, that
             stands for a level of 1, and its `kind` ("levels", "rms_gain" or "peak_gain").
         radios: What each real radio was set to.
+        driver_faults: What the sender's driver or clock did to the ticks, if the source is a
+            capture of a pin and the receiver had trouble with it. Each is among the `warnings`.
         warnings: Sentences on what cost rate or was assumed. The figures still hold.
         faults: Sentences on why the run failed, such as a damaged file or no frame at all.
     """
@@ -284,6 +287,7 @@ class Reception:
     streams: int | None = None
     carrier_from_tuning: float | None = None
     carrier_from_tuning_hz: float | None = None
+    driver_faults: tuple[DriverFault, ...] = ()
 
     @property
     def measurement_faults(self) -> tuple[str, ...]:

@@ -1,0 +1,72 @@
+"""Explains the places where the captured edges leave the known ones, and come back."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from txsim._base.arrays import Floats
+from txsim.driver import faults
+from txsim.driver.faults import DriverFault
+
+_WINDOW_RUNS, _FEWEST_WINDOWS = 8, 4  # that must come twice, the same time apart
+LONG_RUN = 20.0  # intervals: data hardly ever hold a level for so long
+_MOST_LAG_EDGES = 8192
+
+
+class Break(NamedTuple):
+    """Between the heard edges `first` and `last`. Times are in intervals."""
+
+    first: int
+    last: int
+    at: float  # in the frame
+    late: float  # by which the frame goes on late; 0 if that is within the doubt
+    extra_edges: int | None
+    longest_known: float = LONG_RUN  # of the runs that should lie there
+
+
+def explain(
+    breaks: list[Break], heard: Floats, scatter: float, ticks: int | None
+) -> list[DriverFault]:
+    """`scatter` is the RMS error of a run."""
+    found, pauses, tolerance = {}, [], max(4 * scatter, 0.03)
+    for one in breaks:
+        longest = float(np.diff(heard[one.first : one.last + 1]).max())
+        extra = one.extra_edges or 0
+        if lag := _repeated(one, heard, tolerance):
+            found["repeat"] = faults.repeat(lag, ticks)
+        elif one.late > 0 and extra <= 2:
+            pauses.append(one)
+        elif not one.late and (longest > one.longest_known + 0.5 or (extra < 0 and longest > 4)):
+            found["silence"] = faults.silence(longest, ticks)
+    if pauses:
+        length, every = float(np.median([one.late for one in pauses])), None
+        if len(pauses) > 2:
+            spacings = np.diff([one.at for one in pauses])
+            every = float(spacings[spacings < 1.5 * np.median(spacings)].mean())
+        found["pause"] = faults.pause(length, every, ticks)
+    return list(found.values())
+
+
+def _repeated(one: Break, heard: Floats, tolerance: float) -> float | None:
+    """The time after which edges of the break had come before, if they had."""
+    if one.late > 0 and (extra := one.extra_edges or 0) >= 2:
+        near = heard[max(one.first - extra, 0) : one.last + extra]
+        again = np.searchsorted(heard, near + one.late + [[-tolerance], [tolerance]])
+        misses = np.flatnonzero(np.pad(again[1] == again[0], 1, constant_values=True))
+        if np.diff(misses).max() > min(extra - 2, 4 * _WINDOW_RUNS):
+            return one.late
+    if one.last - one.first < _WINDOW_RUNS + _FEWEST_WINDOWS:
+        return None
+    from scipy.spatial import KDTree  # slow to import
+
+    start = max(one.first - _MOST_LAG_EDGES, 0)
+    windows = np.lib.stride_tricks.sliding_window_view(
+        np.diff(heard[start : one.last + 1]), _WINDOW_RUNS
+    )
+    # A preamble's and a header's whole intervals come again by themselves.
+    telling = start + np.flatnonzero(np.abs(windows - np.rint(windows)).max(axis=1) > 0.25)
+    close = KDTree(windows[telling - start]).query_pairs(tolerance, p=np.inf, output_type="ndarray")
+    earlier, later = telling[close[telling[close[:, 1]] >= one.first]].T
+    lags = np.sort(heard[later] - heard[earlier])
+    counts = np.searchsorted(lags, lags + tolerance) - np.arange(len(lags))
+    return float(lags[counts.argmax()]) if counts.max(initial=0) >= _FEWEST_WINDOWS else None
