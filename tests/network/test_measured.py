@@ -243,7 +243,6 @@ def test_bad_arrays_are_refused_with_the_cause():
     holed[10, 1, 1] = np.nan
     for arguments, cause in [
         ((LINEAR, amplifier), "not passive.*20.00 dB at 5.045 MHz"),
-        ((LINEAR, np.full_like(s, 0.7)), "not passive"),  # only with both ports driven
         ((LINEAR, holed), "NaN or infinite at 5.045 MHz"),
         ((LINEAR[:7], s[:7]), "too few"),
         ((LINEAR, s[:, 0]), "shape"),
@@ -326,3 +325,14 @@ def test_a_sweep_of_one_path_serves_only_the_load_that_it_was_made_with(filled):
     for use in (lambda: network.scattering(GRID, 25), lambda: network.cautions(W, 25, 1)):
         with pytest.raises(InputError, match=r"no S12 and S22.*50 ohm, and not for 25 ohm"):
             use()
+
+
+@pytest.mark.parametrize("radians", [0.7, np.pi])
+def test_an_error_in_s22_is_judged_by_what_it_does_to_the_load(radians):
+    s = s_matrix(BUTTERWORTH, LINEAR)
+    wrong = MeasuredNetwork(LINEAR, s * [[1, 1], [1, np.exp(1j * radians)]])
+    assert wrong.cautions(W, 50, 1) == []
+    sound = MeasuredNetwork(LINEAR, s).scattering(LINEAR, 50)
+    assert np.allclose(wrong.scattering(LINEAR, 50), sound, atol=1e-3)
+    with pytest.raises(InputError, match="load of 10 ohm, is not passive"):
+        wrong.cautions(W, 10, 1)

@@ -11,6 +11,7 @@ from captures import corners, measure, sampled
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from peers import need_program
+from scipy import signal
 from scipy.io import wavfile
 from seeds import SEED
 
@@ -245,3 +246,20 @@ def test_unix_times_keep_their_digits_or_draw_a_warning(tmp_path):
     assert_is_the_frame(measure(tmp_path / "x.vcd", ()))
     np.save(tmp_path / "x.npy", [1e-5 * corners()[0] + start, corners()[1]])
     assert "counts as jitter" in measure(tmp_path / "x.npy", ()).warnings[0]
+
+
+def test_one_wild_sample_is_left_out(tmp_path):
+    volts = sampled(24)
+    volts[30_000] = 1e9
+    np.save(tmp_path / "x.npy", volts)
+    found = measure(tmp_path / "x.npy", ())
+    assert found.sinr_db > 33 and ["1 value(s)" in text for text in found.warnings] == [True]
+
+
+@pytest.mark.parametrize(("corner", "order"), [(0.2, 2), (0.6, 2), (0.6, 4)])
+def test_behind_a_strong_high_pass_the_snr_fits_the_rate(tmp_path, corner, order):
+    volts = signal.lfilter(*signal.butter(order, corner / 24, "high"), sampled(24, 1, 8))
+    np.save(tmp_path / "x.npy", volts)
+    found = measure(tmp_path / "x.npy", ())
+    assert found.mi_lower > 4 and found.sinr_db > 30
+    assert not any("gain control" in text for text in found.warnings)

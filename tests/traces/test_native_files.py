@@ -8,6 +8,7 @@ import zlib
 
 import numpy as np
 import pytest
+import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
@@ -240,3 +241,53 @@ def test_a_damaged_file_is_read_or_refused(tmp_path_factory, kind, place, patch)
     except InputError as error:
         assert "damaged" in str(error)  # the file's name
         assert "\n" not in str(error)
+
+
+def ngspice(*runs):
+    return b"".join(ltspice("", [run], "utf-8", "ngspice") for run in runs)
+
+
+def test_further_runs_of_ngspice_are_told_of_and_can_be_chosen(tmp_path):
+    (path := tmp_path / "x.raw").write_bytes(ngspice(VOLTS, -VOLTS))
+    with read_trace(path) as first, read_trace(path, "out@2") as second:
+        assert ["stepped" in text for text in first.warnings] == [True]
+        assert (second.warnings, second.lowest) == ([], -first.highest)
+    with pytest.raises(InputError, match="from 1 to 2"):
+        read_trace(path, "out@3")
+
+
+def test_ltspices_compression_is_named_with_its_cure(tmp_path):
+    (path := tmp_path / "x.raw").write_bytes(ltspice())
+    with read_trace(path) as trace:
+        assert ["plotwinsize=0" in text for text in trace.warnings] == [True]
+
+
+@pytest.mark.parametrize("suffix", ["raw", "aiff", "w64", "au"])
+def test_a_file_that_was_cut_short_is_a_fault(tmp_path, suffix):
+    path = tmp_path / f"x.{suffix}"
+    if suffix == "raw":
+        path.write_bytes(ngspice(VOLTS))
+    else:
+        soundfile.write(path, np.sin(np.arange(9000.0)) / 2, 48_000)
+    for is_cut in (False, True):
+        with open_source(path) as source:
+            list(source)
+            assert ["truncated" in fault for fault in source.faults] == [True] * is_cut
+        path.write_bytes(path.read_bytes()[:-1200])
+
+
+def test_a_vcd_may_have_stamps_with_a_point(tmp_path):
+    changes = "".join(f"#{3 * n}.{5 * (n % 2)}\n{n % 2}!\n" for n in range(40))
+    head = "$timescale 1us $end $var wire 1 ! pin $end $enddefinitions $end\n"
+    (path := tmp_path / "x.vcd").write_text(head + changes)
+    with read_trace(path) as trace:
+        assert trace.duration == pytest.approx(117.5e-6)
+
+
+@pytest.mark.parametrize("clock", ["0.000000004S", "4.00nS", "250MHz"])
+def test_a_step_may_be_stated_as_a_clock(tmp_path, clock):
+    (path := tmp_path / "x.csv").write_text(
+        f"#CLOCK={clock}\n#SIZE=300\n" + "0.1\n2.5\n2.4\n" * 100
+    )
+    with read_trace(path) as trace:
+        assert trace.in_seconds and trace.step == pytest.approx(4e-9)

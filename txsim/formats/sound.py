@@ -1,6 +1,7 @@
 """FLAC, AIFF and the other sound files that libsndfile decodes."""
 
 import os
+import re
 import sys
 
 import numpy as np
@@ -12,6 +13,7 @@ from txsim.formats.table import MOST_COLUMNS
 
 MARK = rb"fLaC|OggS\0|FORM....AIF[FC]|caff\0\x01|\.snd\0\0|riff\x2e\x91\xcf\x11|ID3[\x02-\x04]\0"
 _LOSSLESS = ("PCM", "FLOAT", "DOUBLE", "ALAC", "DWVW", "DPCM")
+_PADDING_BYTES, _PLACEHOLDER = 16, 0x7E000000  # a program that writes to a pipe states such a size
 _PIECE_SAMPLES = 1 << 12  # a damaged file loses no more than this before the damage
 
 
@@ -66,4 +68,11 @@ def read(given: InputFile) -> Layout:
         f"{given.name} is in a lossy coding ({sound.subtype}), which adds noise: record FLAC or PCM"
     )
     is_lossy = not sound.subtype.startswith(_LOSSLESS)
-    return layout._replace(is_sound=True, warning=warning if is_lossy else None)
+    fault = f"{given.name} is truncated: it ends early" if _is_cut(sound.extra_info) else None
+    return layout._replace(is_sound=True, warning=warning if is_lossy else None, fault=fault)
+
+
+def _is_cut(log: str) -> bool:
+    """libsndfile shortens a stated size to fit the file, and only notes that in its log."""
+    sizes = re.findall(r": (\d+) \(should be (\d+)\)", log)
+    return any(int(true) + _PADDING_BYTES < int(stated) < _PLACEHOLDER for stated, true in sizes)

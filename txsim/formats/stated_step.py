@@ -16,6 +16,7 @@ _HERTZ = r"([kmg]?)\s?(?:hz|sps|sa?/s(?:ec)?|samples?\W+(?:per )?s\w*|sa|s)?(?![
 _GAP = r"[\s_.-]*"
 _STEP = r"(?:interval|period|step|inc|incr|increment|resolution|spacing|delta)"
 _ALONE = r"(?:^|(?<=[\t,;#%:]))[\s\"]*"  # too common a word to count after another
+_WITH_UNIT = r"(?=[\s\"':=,;|]*[\d.,e+-]+\s*"  # a clock may be a period or a rate
 # The surer wordings come first. Each has the unit that its value may have.
 _WORDINGS = (
     (rf"sampl(?:e|ing){_GAP}(?:interval|period)|(?<![a-z])x ?increment", _SECONDS),
@@ -23,12 +24,14 @@ _WORDINGS = (
     (
         rf"(?<![a-z])(?:(?:time|sampl(?:e|ing)|horiz(?:ontal)?|wf|[xth]){_GAP}{_STEP}(?:{_GAP}size)?"
         rf"|delta{_GAP}(?:time|[xt])|(?:time|sec(?:ond)?s?){_GAP}(?:per|/){_GAP}(?:sample|point)|dt)"
-        rf"|{_ALONE}(?:increment|interval|step(?:{_GAP}size)?|dx|ts|sampl(?:e|ing){_GAP}time)",
+        rf"|{_ALONE}(?:increment|interval|step(?:{_GAP}size)?|dx|ts|sampl(?:e|ing){_GAP}time)"
+        rf"|{_ALONE}clock(?:{_GAP}period)?{_WITH_UNIT}[^\W\d]?s\b)",
         _SECONDS,
     ),
     (
         rf"(?<![a-z])(?:fs|srate|samp{_GAP}rate|sampl(?:e|ing){_GAP}(?:clock|speed)|acquisition{_GAP}rate"
-        rf"|samples{_GAP}per{_GAP}sec(?:ond)?|sampled{_GAP}at|abtastrate)|{_ALONE}(?:rate|sr)",
+        rf"|samples{_GAP}per{_GAP}sec(?:ond)?|sampled{_GAP}at|abtastrate)|{_ALONE}(?:rate|sr)"
+        rf"|{_ALONE}clock{_WITH_UNIT}[kmg]?hz)",
         _HERTZ,
     ),
 )

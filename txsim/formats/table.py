@@ -22,6 +22,13 @@ class Rows(NamedTuple):
     first_row: int = 1  # the line, or the point, that messages call the first
 
 
+class Findings(NamedTuple):
+    """What shows only once the rows have been read. The reader adds to the lists."""
+
+    warnings: list[str]
+    faults: list[str]
+
+
 class Table(NamedTuple):
     """The signals of a capture. `rows` reads the file as it is iterated, and only once."""
 
@@ -32,6 +39,7 @@ class Table(NamedTuple):
     counts_samples: bool = False  # whether the times are sample numbers, and not seconds
     is_chosen: bool = False  # the reader has already picked the signal that the user named
     warning: str | None = None
+    findings: "Findings | None" = None
 
 
 def choose_signal(names: Sequence[str], wanted: str, origin: str) -> int:

@@ -3,6 +3,7 @@
 Read here because the libraries either load the whole file, or take ten times as long.
 """
 
+import math
 import re
 from collections.abc import Iterator
 from itertools import takewhile
@@ -61,13 +62,23 @@ def _read_definitions(words: Iterator[str], origin: str) -> tuple[float, dict[st
     raise InputError(f"{origin} is no whole VCD file: it lacks $enddefinitions")
 
 
+def _stamp(text: str) -> float:
+    """The standard wants a whole number, but some programs write 3.0 or 2.5e3."""
+    if text.isdecimal():
+        return int(text)
+    if not math.isfinite(stamp := float(text)):
+        raise ValueError(text)
+    return stamp
+
+
 def _rows(
     words: Iterator[str], columns: dict[str, int], seconds: float, origin: str
 ) -> Iterator[Rows]:
     """A row for each time at which one of the signals changed, and for the last time."""
     state, rows = [np.nan] * len(columns), list[list[float]]()
-    tick, changed, first = 0, False, 1
-    start: int | None = None  # taken off while times are integers: a float holds too few digits
+    tick: float = 0
+    changed, first = False, 1
+    start: float | None = None  # taken off while times are integers: a float holds too few digits
 
     def flush() -> Rows:
         numbers = np.array(rows, np.float64).reshape(-1, len(columns) + 1)
@@ -80,9 +91,10 @@ def _rows(
             if kind == "#":
                 if changed:
                     rows.append([tick, *state])
+                stamp = _stamp(word[1:])
                 if start is None:
-                    start = int(word[1:]) if int(word[1:]) > _LATE_START else 0
-                tick, changed = int(word[1:]) - start, False
+                    start = stamp if stamp > _LATE_START else 0
+                tick, changed = stamp - start, False
             elif kind == "$":
                 if word.lower() == "$comment":
                     next((w for w in words if w.lower() == "$end"), None)

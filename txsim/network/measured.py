@@ -124,7 +124,9 @@ class MeasuredNetwork:
             fault = f"has only {in_band} of its points in the band"
         else:
             near = sweep_hz <= ACLR_TO * bandwidth_hz
-            _check_passive(self.name, sweep_hz[near], self._table[near], _MOST_GAIN_NEAR_BAND_DB)
+            _check_passive(
+                self.name, sweep_hz[near], _forward(self._table[near]), _MOST_GAIN_NEAR_BAND_DB
+            )
             return
         raise InputError(
             f"{self.name} covers {self._span()}, so it {fault}: a bandwidth of "
@@ -144,7 +146,9 @@ class MeasuredNetwork:
         elif near.sum() < _FEWEST_IN_BAND:
             fault = f"has only {near.sum()} of its points near the carrier"
         else:
-            _check_passive(self.name, sweep_hz[near], self._table[near], _MOST_GAIN_NEAR_BAND_DB)
+            _check_passive(
+                self.name, sweep_hz[near], _forward(self._table[near]), _MOST_GAIN_NEAR_BAND_DB
+            )
             return
         raise InputError(
             f"{self.name} {fault}, and the band with its neighbours needs {_FEWEST_IN_BAND} points "
@@ -173,7 +177,7 @@ class MeasuredNetwork:
             driven.power_above(),
             driven.gap_below(),
             driven.coarse(self._curve.errors),
-            self._miscalibrated(ACLR_TO * bandwidth_hz),
+            self._miscalibrated(ACLR_TO * bandwidth_hz, load_ohms),
         ]
         return [sentence for sentence in found if sentence]
 
@@ -240,8 +244,13 @@ class MeasuredNetwork:
             return table
         return _passive(_renormalised(table, self.reference_ohms, ohms))
 
-    def _miscalibrated(self, highest_hz: float) -> str | None:
-        gains_db = _gains_db(self._table[self.frequencies_hz <= highest_hz])
+    def _miscalibrated(self, highest_hz: float, load_ohms: float) -> str | None:
+        """With another load than the reference, errors in S12 and S22 reach the result too."""
+        near = self.frequencies_hz <= highest_hz
+        table = _forward(_renormalised(self._table[near], self.reference_ohms, load_ohms))
+        name = f"{self.name}, with a load of {load_ohms:g} ohm,"
+        _check_passive(name, self.frequencies_hz[near], table, _MOST_GAIN_NEAR_BAND_DB)
+        gains_db = _gains_db(table)
         if gains_db.max() <= _NOTABLE_GAIN_DB:
             return None
         return (
@@ -330,9 +339,17 @@ def _is_one_path(table: Complexes) -> bool:
 
 
 def _gains_db(table: Complexes) -> Floats:
-    """The most that each point amplifies, however its two ports are driven together."""
-    largest = np.linalg.norm(table.reshape(-1, 2, 2), ord=2, axis=(1, 2))
-    return np.asarray(20 * np.log10(np.maximum(largest, _TINY)))
+    """The most that each point amplifies a wave into one port.
+
+    A link never drives both, so phases that only then give a gain do its result no harm.
+    """
+    power = table.real**2 + table.imag**2
+    return np.asarray(10 * np.log10(np.maximum(power[:, :2] + power[:, 2:], _TINY).max(axis=1)))
+
+
+def _forward(table: Complexes) -> Complexes:
+    """Only S11 and S21, which are all that a link uses once they refer to its load."""
+    return np.asarray(table * [1, 0, 1, 0])
 
 
 def _passive(table: Complexes) -> Complexes:

@@ -27,7 +27,8 @@ class Grid:
 
     def __init__(self, trace: Trace, has_carrier: bool = False) -> None:
         self._trace = trace
-        self.middle, self.swing = _range(trace)
+        low, high = trace.usual_range
+        self.middle, self.swing = (low + high) / 2, high - low
         gap = _swing_time(trace, self.middle, self.swing)
         outer = _outer_share(trace, self.middle, self.swing)
         kept = _PER_SWING * (_SLOW_PATH if outer < _OUTER_SHARE else 1)
@@ -116,18 +117,6 @@ def decimated(
             output *= np.exp(-2j * np.pi * (carrier * factor * (done + np.arange(count)) % 1))
         held, done = values[count * factor :], done + count
         yield output
-
-
-def _range(trace: Trace) -> tuple[float, float]:
-    """The middle and the swing, with no regard to a few spikes."""
-    edges = np.linspace(trace.lowest, trace.highest, 4097)
-    counts = np.cumsum(
-        sum(np.histogram(values, 4096, (edges[0], edges[-1]))[0] for _, values in trace.chunks())
-    )
-    spikes = min(50, trace.rows // 100)
-    low = edges[np.searchsorted(counts, spikes, "right")]
-    high = edges[np.searchsorted(counts, trace.rows - spikes) + 1]
-    return float(low + high) / 2, float(high - low)
 
 
 def _outer_share(trace: Trace, middle: float, swing: float) -> float:

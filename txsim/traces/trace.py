@@ -17,6 +17,7 @@ from txsim.traces.spacing import Spacing
 _ROW = np.dtype([("time", "<f8"), ("value", "<f8")])
 _CHUNK_ROWS = 1 << 19
 _FEWEST_ROWS = 16  # the time base cannot be judged from fewer
+_SPIKES, _WILD = 50, 8.0  # rows on each side; and times the swing, beyond which one is no signal
 _OVER_RANGE = 1e30  # oscilloscopes write 9.9e37 for a value that is off the screen
 
 
@@ -44,7 +45,9 @@ class Trace:
             by "straight" lines, or each value is "held" until the next.
         resolution: The period of the clock that took the samples, or 0 if there was none, as in a
             circuit simulator.
+        usual_range: The least and the greatest value, but for a few spikes.
         warnings: Sentences on what had to be assumed about the file.
+        faults: Sentences on damage to it, such as a missing end.
     """
 
     def __init__(self, table: Table, origin: str, channel: str | None = None) -> None:
@@ -56,6 +59,8 @@ class Trace:
         self.warnings = [table.warning] if table.warning else []
         try:
             self.name = self._store(table, channel)
+            self.warnings += table.findings.warnings if table.findings else []
+            self.faults = table.findings.faults if table.findings else []
             if self.rows < _FEWEST_ROWS and self.highest != self.lowest:
                 raise InputError(
                     f"{origin} is too short: it has {self.rows} rows of numbers, and the shortest "
@@ -66,6 +71,8 @@ class Trace:
                     f"{origin} is flat: {self.name!r} stays at {self.lowest:g}, and must swing "
                     "between two levels, so check the probe, the trigger and --channel"
                 )
+            self.usual_range = self._without_spikes()
+            self._mend_wild_values()
             self._origin_time = float(self._read(0, 1)["time"][0])
             self.duration = float(self._last_time - self._origin_time)
             if not self.duration:
@@ -168,6 +175,39 @@ class Trace:
                     self._file.truncate()
             self._append(rows, column, table.step_seconds or 1.0)
         return names[column]
+
+    def _without_spikes(self) -> tuple[float, float]:
+        count, ends = min(_SPIKES, self.rows // 100) + 1, np.zeros(0)
+        for first in range(0, self.rows, _CHUNK_ROWS):
+            ends = np.append(ends, self._read(first, _CHUNK_ROWS)["value"])
+            if len(ends) > 2 * count:
+                ends.partition([count - 1, len(ends) - count])
+                ends = np.append(ends[:count], ends[-count:])
+        low, high = np.sort(ends)[[count - 1, -count]]
+        return (float(low), float(high)) if low < high else (self.lowest, self.highest)
+
+    def _mend_wild_values(self) -> None:
+        """Each takes the value before it. It would outweigh all the rest of the signal."""
+        low, high = self.usual_range
+        least, most, count = low - _WILD * (high - low), high + _WILD * (high - low), 0
+        if least <= self.lowest and self.highest <= most:
+            return
+        self.lowest, self.highest = low, high
+        for first in range(0, self.rows, _CHUNK_ROWS):
+            rows = self._read(first, _CHUNK_ROWS).copy()
+            values = rows["value"]
+            for row in np.flatnonzero((values < least) | (values > most)):
+                values[row], count = values[row - 1] if row else low, count + 1
+            self.lowest, self.highest = (
+                min(self.lowest, values.min()),
+                max(self.highest, values.max()),
+            )
+            self._file.seek(first * _ROW.itemsize)
+            self._file.write(rows.tobytes())
+        self.warnings.append(
+            f"{count} value(s) of {self.origin} lie far outside the signal's range, and were left "
+            f"out"
+        )
 
     def _counting_up(self, chunks: Iterator[Rows]) -> Iterator[Rows]:
         """Negate times that count down: Owon's software gives them the wrong sign."""

@@ -30,6 +30,7 @@ class TraceSource(Source):
         # Where the file gives no times, its unit is one sample.
         self.units_per_second = 1.0 if trace.in_seconds else options.sample_rate_hz
         self.sample_rate_hz = self.units_per_second and self.units_per_second / self.grid.step
+        self.faults += trace.faults
         if trace.skipped_rows > _STRAY_ROWS:
             self.warnings.append(
                 f"{trace.skipped_rows} rows of {trace.origin} have no value, or one over range"
