@@ -32,7 +32,7 @@ CONFIRMATION_INTERVALS = acquisition.REACH_INTERVALS + frame.HEADER_AT + _START_
 _RATE_TRIALS = sorted(6e-4 * np.arange(-9, 10), key=abs)
 # What may be left of that error once the header has been read. A slow path delays the header's
 # pulses by another amount than the training's.
-_RATE_SLACK, _FIRST_RATE_SLACK = 5e-4, 2e-3
+_RATE_SLACK, _FIRST_RATE_SLACK, _DOUBTFUL_RATE_SLACK = 5e-4, 2e-3, 6e-3
 _USUAL_RATE_SLACK = 2.5e-3  # a rate this near to one that txsim sends at is first taken for that
 
 
@@ -180,19 +180,31 @@ def next_opening(window: Window, expected: Lock, before: Equaliser) -> Opening |
     )
 
 
-def closing_lock(window: Window, lock: Lock, distance: int, rate_is_known: bool) -> Lock | None:
-    """The lock with the rate that puts the closing training `distance` after the opening one."""
-    slack = int((_RATE_SLACK if rate_is_known else _FIRST_RATE_SLACK) * distance) + 2
+def closing_lock(
+    window: Window,
+    lock: Lock,
+    distance: int,
+    rate_is_known: bool,
+    heard: Complexes | None = None,
+    is_doubtful: bool = False,
+) -> Lock | None:
+    """The lock with the rate that puts the closing training `distance` after the opening one.
+
+    It is looked for as it was sent, or as the opening one was `heard`.
+    """
+    training = lock.training if heard is None else heard
+    share = _RATE_SLACK if rate_is_known else _FIRST_RATE_SLACK
+    slack = int((_DOUBTFUL_RATE_SLACK if is_doubtful else share) * distance) + 2
     # After a long frame the search reaches the next one's opening training, which is the same.
     ahead = frame.HEADER_AT + _EARLIER_SLACK if 2 * slack > frame.HEADER_AT else 0
     before = slack + ahead
     samples = baseband(
         window, lock, TRAINING_AT + distance - before, frame.TRAINING_PERIOD + before + slack
     )
-    if (found := sync.locate_block(samples, lock.training)) is None:
+    if (found := sync.locate_block(samples, training)) is None:
         return None
     if ahead and (earlier := int(found) - 2 * ahead) >= 0:
         around = samples[earlier:][: 2 * (frame.TRAINING_PERIOD + 2 * _EARLIER_SLACK)]
-        if (place := sync.locate_block(around, lock.training)) is not None:
+        if (place := sync.locate_block(around, training)) is not None:
             found = earlier + place
     return lock._replace(rate=lock.rate * (1 + (found / 2 - before) / distance))

@@ -34,6 +34,7 @@ LOOKAHEAD_SAMPLES = 1 << 14
 _MOST_SEARCHED = 1 << 16  # at once: what follows a preamble need not be searched
 _SAME_RATE = 0.1  # sightings whose rates differ by a smaller share are of one preamble
 _AS_GOOD, _BETTER = 2.0, 0.9  # times the error: a path that leaves no more than this is kept
+_DOUBTFUL_ERROR = 0.02  # a path that leaves so much may have put the rate far out
 _LARGEST_TURN = 0.6  # radians from one training to the other
 _LOOKBACK_INTERVALS = acquisition.REACH_INTERVALS + 64
 _LOOKBACK_SAMPLES = _LOOKBACK_INTERVALS * acquisition.MOST_SAMPLES_PER_INTERVAL
@@ -247,6 +248,16 @@ class Demodulator:
 
         levelled = partial(self._levelled, opening=opening, intervals=intervals, layout=layout)
         samples, lock, equaliser, steps = levelled(lock, closed)
+        if steps is None and not rate_is_known:
+            # A path that turns the phase gives the training two peaks, but not against itself.
+            heard = _locking.training_spectra(samples, 0, 1)[0]
+            is_doubtful = opening.error_variance > _DOUBTFUL_ERROR
+            closed = _locking.closing_lock(self._window, lock, distance, False, heard, is_doubtful)
+            again = levelled(lock, closed)
+            if again[3] is not None and (
+                not is_doubtful or again[2].mean_error < equaliser.mean_error
+            ):
+                samples, lock, equaliser, steps = again
         if steps is not None and self._paths.is_due(equaliser.mean_error):
             shortest = kind_of(header).shortest_pulse(header)
             known = (
@@ -324,7 +335,9 @@ class Demodulator:
         data = slice(frame.BLOCKS_AT + lead, closing.start - frame.EXTENSION - trail)
         products = np.abs(copies @ copies.conj().T)
         alike = products[0, 1] / np.sqrt(products[0, 0] * products[1, 1] + 1e-300)
-        steps = self._gain.level(samples, training, data, closing, 1 - float(alike))
+        steps = GainSteps()
+        if not (found.path and found.path.has_stop_band):  # whose noise would pass for a gain
+            steps = self._gain.level(samples, training, data, closing, 1 - float(alike))
         return samples, found, _locking.equaliser(samples, found, distance, 2), steps
 
     def _has_come(self, lock: Lock, interval: float) -> bool:

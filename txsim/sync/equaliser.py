@@ -18,6 +18,7 @@ from txsim.sync.path import BlockShape
 from txsim.sync.sideband_noise import TrainingNoise, data_noise
 
 _MAX_DEGREE = 12  # of the gain's polynomial: more follows longer paths, and more noise
+_NULL = 0.003  # of the mean power gain: the noise at such a frequency would swamp a plain mean
 _NOTCH = 0.1  # of the mean power: what stands out where a path passes less may be the path's own
 _SPOILT = 1.4  # two copies with this many times the error of the better one are worse than it
 _UNEQUAL = 1.3  # copies whose errors are within this factor are not tried alone, which saves time
@@ -45,14 +46,14 @@ class Equalised(NamedTuple):
     quadrature: Complexes  # what lies at right angles to the signal: noise alone, made white
     gains: Floats  # per frequency: what a level of 1 became in the stream
     interference: Interference | None = None
-    coloured: bool = False  # whether a long path has left some frequencies far noisier than others
+    coloured: bool = False  # whether the path has left some frequencies far noisier than others
     noise_alone: float | None = None  # a sample's, where two streams leave no `quadrature`
 
     @property
     def mean_variance(self) -> float:
         """The error's variance in one sample.
 
-        Behind a long path each frequency counts by its gain, or a null would dominate the mean.
+        Behind such a path each frequency counts by its gain, or a null would dominate the mean.
         """
         weights = self.gains**2 if self.coloured else None
         return float(np.average(self.noise_variances, weights=weights))
@@ -171,7 +172,8 @@ class Equaliser:
             received = np.abs(self.smooth_gains(period) * self.shapes(period).received_gains) ** 2
             strength = received[period // 2 :] + received[period // 2 :: -1]
         gains = np.sqrt(strength / 2)
-        return Equalised(spectrum, variances, quadrature, gains, interference, bool(self.shapes))
+        coloured = bool(self.shapes or strength.min() < _NULL * strength.mean())
+        return Equalised(spectrum, variances, quadrature, gains, interference, coloured)
 
     def two_streams(self, spectra: Complexes, trainings: Complexes, is_mirrored: bool) -> Equalised:
         """The blocks I and Q of each of `spectra`, where the training was the same on both.

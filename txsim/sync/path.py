@@ -5,6 +5,7 @@ Streams have two samples an interval. Delays count intervals, and frequencies cy
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ LEAD_IN, LEAD_OUT = 288, 96  # intervals that `undo` wants beyond those that are
 _KEPT_BAND = 0.55  # undone in full up to here, a little past the band's edge at 0.5
 _FINE_POINTS, _PADDING = 1 << 14, 2048
 _LEAST_NOISE = 1e-6  # of the mean power gain: no frequency is raised by more than about 55 dB
+_STOPPED, _STOP_BAND_SHARE = 1e-4, 0.03  # of the mean power gain, and of the band
 _LEAST_GAIN = 1e-4  # of a block's frequency, so that a null can still be divided by
 _QUIETEST = 1e-12  # of the noisiest frequency, so that the whitening stays finite
 
@@ -59,6 +61,11 @@ class Path:
         for weight, constant in zip(self.weights[len(DELAYS) :], TIME_CONSTANTS, strict=True):
             gains += weight / (1 + s * constant) if weight else 0
         return np.asarray(gains)
+
+    @cached_property
+    def has_stop_band(self) -> bool:
+        powers = np.abs(self.response(1024)[np.arange(-255, 256)]) ** 2
+        return bool(np.mean(powers < _STOPPED * powers.mean()) > _STOP_BAND_SHARE)
 
     def undo(self, samples: Samples) -> Samples:
         """The stream as a flat path of gain 1 would have given it, with its mean removed."""
