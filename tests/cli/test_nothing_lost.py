@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 from peers import TXSIM, running, wait_for
 
+from txsim._base.files import reserved
+
 SHORT = ("--frames", 1, "--blocks-per-frame", 4)
 WRITERS = [
     (("transmit", *SHORT, "--to"), "x.cf32"),
@@ -93,3 +95,30 @@ def test_a_recording_that_runs_out_of_room_keeps_its_start(cli):
     assert "kept.sigmf-data (File too large)" in done.stderr
     found = cli("receive", "--from", "kept.sigmf-meta", "--json").json
     assert (found["frames"], "sha512" in str(found["warnings"])) == (5, False)
+
+
+@pytest.mark.parametrize(
+    "line", ["transmit --to f.bits --path f.bits", "run --path f.bits --netlist f.bits"]
+)
+def test_no_file_that_describes_the_design_is_written_over(cli, line):
+    Path("f.bits").write_text(text := "Hz,dB\n0,0\n1e6,-1\n5e6,-2\n2e7,-3\n")
+    outcome = cli(*line.split(), "--bandwidth-hz", "1MHz", "--filter-order", 3)
+    assert outcome.status == 2 and "written over" in outcome.err
+    assert Path("f.bits").read_text() == text
+
+
+def test_of_two_commands_with_no_clobber_the_second_is_refused_at_once(cli):
+    encode = ("encode", "--blocks", 2, "--out", "x.npz", "--no-clobber")
+    with reserved(Path("x.npz")):
+        cli(*encode).assert_refused("another command")
+    assert cli(*encode).status == 0
+    assert [path.name for path in Path().iterdir()] == ["x.npz"]
+
+
+def test_a_name_that_the_font_lacks_gets_one_plain_warning(cli):
+    Path("路径.csv").write_text("Hz,dB\n0,0\n1e6,-1\n5e6,-2\n2e7,-3\n")
+    outcome = cli(
+        "run", "--path", "路径.csv", "--snr-db", 20, "--blocks", 4, "--estimator", "quick"
+    )
+    assert outcome.status == 0 and "Glyph" not in outcome.err
+    assert outcome.err.count("txsim: warning: the figure's font lacks") == 1

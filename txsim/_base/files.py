@@ -6,8 +6,10 @@ import io
 import json
 import os
 import shutil
+import sys
 import tempfile
 import uuid
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -110,6 +112,33 @@ def check_distinct(*paths: Path | None) -> None:
                 f"{path} would be written over by this command itself: use another name"
             )
         seen.add(os.path.realpath(path))
+
+
+@contextmanager
+def reserved(path: Path) -> Iterator[None]:
+    """Refuse another command that would reserve `path` meanwhile. A crash leaves no lock held."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    real = Path(os.path.realpath(path))
+    marker = real.with_name(f".{zlib.crc32(os.fsencode(real.name)):08x}.reserved")
+    with naming_failures(path):
+        file = marker.open("a")
+    with file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"another command is making {path}, and --no-clobber keeps it: choose another name"
+            ) from None
+        except OSError:  # a file system with no locks
+            pass
+        try:
+            yield
+        finally:
+            marker.unlink(missing_ok=True)
 
 
 @contextmanager

@@ -1,16 +1,16 @@
 """The `txsim` command: each subcommand reads its options, calls the library and prints."""
 
 import importlib
-import warnings
 from collections.abc import Sequence
 
 import click
 
 from txsim._base.interrupts import INTERRUPTED_STATUS, interrupt_on_termination
 from txsim._version import __version__
+from txsim.cli._foreign_warnings import plain_warnings
 from txsim.cli._help import Example, write_description, write_examples, write_list, write_wrapped
 from txsim.cli._storing import failing_if_not_stored
-from txsim.errors import InputError, MeasurementWarning, TxsimError
+from txsim.errors import InputError, TxsimError
 
 __all__ = ["main"]
 
@@ -103,9 +103,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         The exit status: 0 if done, 1 for a failure at run time, 2 for bad input, 130 for Ctrl-C.
     """
     try:
-        with interrupt_on_termination(), warnings.catch_warnings():
-            # Commands report a fault from its result, which also reaches them from other processes.
-            warnings.simplefilter("ignore", MeasurementWarning)
+        with interrupt_on_termination(), plain_warnings():
             return int(_txsim.main(arguments, prog_name="txsim", standalone_mode=False) or 0)
     except click.UsageError as error:
         command = error.ctx.command_path if error.ctx else "txsim"

@@ -5,20 +5,22 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import click
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from txsim._base.files import prepare_file
+from txsim._base.files import check_distinct, prepare_file, reserved
 from txsim.cli._progress import Pace
 from txsim.errors import InputError, RunError
 
 _LOG_SECONDS = 5.0  # between lines of progress in a log, where a bar cannot be redrawn
 _LOG_SHARE = 0.1  # or this share of the time so far, so that a long job's log stays short
 
+_INPUTS = ("config", "network", "path", "mask", "table")  # the options that name a file to read
+_RENEWED = {("run", "config"), ("optimize", "table")}  # these may be made again in place
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print the result as one JSON object."
 )
@@ -30,13 +32,21 @@ no_clobber_option = click.option(
 def claim_outputs(paths: Iterable[Path | None], no_clobber: bool) -> None:
     """Prove that the command can write these files. When it ends, it names those it replaced."""
     files = [path for path in paths if path is not None]
+    context = click.get_current_context()
+    for name in _INPUTS:
+        given = context.params.get(name)
+        if isinstance(given, str | Path) and (context.info_name, name) not in _RENEWED:
+            for path in files:
+                check_distinct(Path(given), path)
     for path in files:
+        if not (no_clobber and os.path.lexists(path)):
+            prepare_file(path)
+            context.with_resource(reserved(path) if no_clobber else nullcontext())
         if no_clobber and os.path.lexists(path):
             raise InputError(f"{path} exists, and --no-clobber keeps it: choose another name")
-        prepare_file(path)
     before = {path: _identity(path) for path in files if path.exists()}
 
-    @click.get_current_context().call_on_close
+    @context.call_on_close
     def name_the_replaced() -> None:
         if replaced := [p for p in before if p.exists() and _identity(p) != before[p]]:
             note(f"Replaced the existing {', '.join(map(str, replaced))}.")

@@ -86,8 +86,9 @@ def _fill(
                 top, leader = score, column
         if top > best:
             best, best_row, best_column = top, row, leader
-        # While no pair is better than an earlier one, the search waits there.
-        first = best_column + 1 if top > _JUMP and best_row >= 0 else first + 1
+        # It waits while no pair is better than an earlier one, and does not rush after a chance
+        # one.
+        first = min(best_column + 1, first + 2) if top > _JUMP else first + 1
     return moves, firsts, best_row, best_column
 
 

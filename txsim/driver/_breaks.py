@@ -30,7 +30,7 @@ def explain(
     """`scatter` is the RMS error of a run."""
     found, pauses, tolerance = {}, [], max(4 * scatter, 0.03)
     for one in breaks:
-        longest = float(np.diff(heard[one.first : one.last + 1]).max())
+        longest = float(np.diff(heard[one.first : one.last + 1]).max(initial=0.0))
         extra = one.extra_edges or 0
         if lag := _repeated(one, heard, tolerance):
             found["repeat"] = faults.repeat(lag, ticks)

@@ -25,6 +25,7 @@ _NEAR, _FAR = (48, 48), (1100, 4200)  # the edges that a search looks back and a
 _FEWEST_PAIRS = 150  # of the 350 edges of a preamble and a training
 _MOST_PAIRED = 0.9  # of the known edges: narrow pulses may be lost
 _LEAST_BREAK, _BREAK_SHARE, _SURE = 0.06, 0.03, 7.0  # intervals; of the run; standard deviations
+_NARROW = 0.5  # intervals
 _LONGEST_STEP = 3  # edges from one pair to the next, across a lost pulse
 _MOST_BREAKS, _NEAR_PAIRS = 8, 8
 _NEAT_SCATTER = 0.012  # of a run: no order of ticks that matters leaves so little
@@ -67,7 +68,7 @@ class _Comparison:
         for group in _grouped(np.flatnonzero((late != 0) | is_jump), late):
             first, last = group[0], group[-1] + 1
             total = errors[first:last].sum()
-            longest = np.diff(self.known[known[first] : known[last] + 1]).max()
+            longest = _longest_run(self.known[max(known[first] - 2, 0) : known[last] + 3])
             found.append(
                 Break(
                     heard[first],
@@ -75,7 +76,7 @@ class _Comparison:
                     (self.due[first] + self.due[last]) / 2,
                     total * (abs(total) > least[group].max()),
                     heard[last] - heard[first] - known[last] + known[first],
-                    longest + 2 * (known[last] - known[first] <= _LONGEST_STEP),
+                    longest,
                 )
             )
         return found
@@ -88,6 +89,14 @@ class _Comparison:
         given += [heard > one.first for one in breaks[:_MOST_BREAKS]]
         late = self.heard[heard] - self.due
         return Lateness(self.due, late, known.astype(np.float64), np.array(given, np.float64))
+
+
+def _longest_run(edges: Floats) -> float:
+    """Behind a switch that loses narrow pulses."""
+    is_narrow = np.diff(edges) < _NARROW
+    is_lost = np.append(False, is_narrow) | np.append(is_narrow, False)
+    is_lost[[0, -1]] = False
+    return float(np.diff(edges[~is_lost]).max())
 
 
 def _grouped(places: Integers, late: Floats) -> list[Integers]:
