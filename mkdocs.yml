@@ -50,6 +50,7 @@ nav:
           - formats.md
       - development.md
   - Measurements:
+      - measurements/capacity.md
       - measurements/modem.md
       - measurements/carrier.md
       - measurements/speed.md

@@ -10,6 +10,7 @@ import argparse
 from functools import partial
 
 from docs_parts import (
+    capacity,
     carrier,
     gateware,
     hardware,
@@ -23,6 +24,7 @@ from docs_parts import (
 
 PARTS = {
     "headline": theory.headline,
+    "capacity": capacity.capacity,
     "gammas": theory.gammas,
     "brackets": theory.brackets,
     "faults": theory.faults,

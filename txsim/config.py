@@ -170,6 +170,15 @@ class LinkConfig:
         return self.energy.bandwidth_hz if stated else None
 
     @property
+    def has_ideal_channel(self) -> bool:
+        """Whether a waveform within ±1 meets only the ideal low-pass filter and white noise."""
+        hardware = self.front_end
+        is_filtered = hardware.filter_order or hardware.network or self.demands or self.path
+        is_unsteady = hardware.supply_ripple or hardware.supply_droop
+        is_other = self.carrier_hz or self.own_parts or self.scheme == "linear"
+        return not (is_filtered or is_unsteady or is_other)
+
+    @property
     def band(self) -> Band:
         """Where the signal lies: from 0 to W, or around the carrier."""
         return Band(round((self.carrier_hz or 0.0) / self.energy.bandwidth_hz))

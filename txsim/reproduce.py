@@ -257,6 +257,8 @@ class _Study:
             source="statement",
         )
         self._claim("none passes the upper bound (points that do)", 0, over, 0, source="statement")
+        beyond = sum(p.mi_lower - _SIGMAS * p.mi_stderr > (p.capacity_at_most or 0) for p in points)
+        self._claim("none passes our ceiling (points that do)", 0, beyond, 0, source="check")
         self._claim(
             "lower ends lie below upper ends (points that do not)", 0, crossed, 0, source="check"
         )

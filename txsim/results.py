@@ -43,6 +43,9 @@ class RatePoint:
             takes all distortion for noise.
         bound, bound_stderr: the analytical lower bound for ideal hardware, ½·log2(1 + γ·SNR), where
             γ is the scheme's power factor.
+        capacity_at_most: what no waveform within ±1 can pass in such blocks, as
+            `txsim.theory.capacity_at_most` gives it. None where that is not proved: behind a filter
+            or a path, on a carrier, with an unsteady supply or parts of your own, and for `linear`.
         gap_db: how much more SNR the link needs than the bound does for the same rate.
         estimator: the name of the method that gave `mi_lower`, such as "bracket" or "quick".
         blocks: how many blocks were scored.
@@ -139,6 +142,7 @@ class RatePoint:
     mask_margin_db_stderr: float | None = None
     harmonic_dbc: float | None = None
     harmonic_dbc_stderr: float | None = None
+    capacity_at_most: float | None = None
 
     def at_bandwidth(self, bandwidth_hz: float | None) -> "RatePoint":
         """A copy with its bits per second for a band so many hertz wide. None changes nothing."""

@@ -55,8 +55,8 @@ def command(threads: int | None, as_json: bool, **options: Any) -> None:
 
     On ideal hardware a scheme carries at least log2(1 + gamma * SNR) / 2 bits per sample. Its power
     factor gamma is thus the share of the power that counts in Shannon's formula. The command prints
-    gamma and that lower bound, beside an upper bound for any two-level waveform and Shannon's
-    capacity.
+    gamma and that lower bound, beside the most that any two-level waveform can carry, the
+    paper's upper bound on that, and Shannon's capacity.
 
     An interval lasts 1/(2W), where W is the signal's bandwidth, and holds one sample.
     """
@@ -91,6 +91,7 @@ def command(threads: int | None, as_json: bool, **options: Any) -> None:
         {
             "snr_db": snr_db,
             "bound": theory.rate_bound(factor.gamma, snr_db),
+            "capacity_at_most": theory.capacity_at_most(snr_db, length, encoder.cyclic),
             "upper_bound": theory.upper_bound(snr_db),
             "shannon": theory.shannon_capacity(snr_db),
         }
@@ -109,10 +110,11 @@ def command(threads: int | None, as_json: bool, **options: Any) -> None:
         [f"{snr_db:g}", *map(format_estimate, rates)]
         for snr_db, *rates in (point.values() for point in points)
     ]
-    header = ["SNR dB", "lower bound", "upper bound", "Shannon"]
+    header = ["SNR dB", "lower bound", "capacity at most", "upper bound", "Shannon"]
     if bandwidth_hz := config.stated_bandwidth_hz:
         header.append("lower bound, as a bit rate")
         for row, point in zip(rows, points, strict=True):
             row.append(with_prefix(2 * bandwidth_hz * point["bound"], "bit/s", 4))
     click.echo(format_table(header, rows))
-    click.echo("\nRates in bits per Nyquist sample.")
+    click.echo("\nRates in bits per Nyquist sample. The upper bound is the paper's.")
+    click.echo("Capacity at most: no waveform within +/-1 carries more in such blocks.")

@@ -33,7 +33,7 @@ from txsim.receiver import ChannelModel
 from txsim.results import LinkResult, RatePoint
 from txsim.signalling.protocol import InputChoice, Signalling, choice_of, is_smooth
 from txsim.signalling.shaped import encoder_of
-from txsim.theory import PowerFactor, power_factor
+from txsim.theory import PowerFactor, capacity_at_most, power_factor
 from txsim.transmitter.candidates import candidates, front_ends_for
 from txsim.transmitter.design import TransmitterDesign, usual_snr_db
 from txsim.transmitter.plan import Plan
@@ -269,6 +269,10 @@ class Link:
             else stated_noise_ceiling(known)
         )
         point = tally.point(snr_db, self.power_factor, ceiling)
+        if self.config.has_ideal_channel:
+            own = encoder_of(chain.signalling)
+            ceiling = capacity_at_most(snr_db, chain.signalling.block_length, not own or own.cyclic)
+            point = replace(point, capacity_at_most=ceiling)
         # No file would go through a signalling or a channel of the user's own.
         if not {"signalling", "channel"} & dict(self.config.own_parts).keys():
             design = TransmitterDesign(self.config, snr_db, chain.plan)

@@ -1,11 +1,14 @@
 """The figure of a run: rate against SNR, the waveform, and its spectrum."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from txsim._base.arrays import Floats
+from txsim.encoders import SCHEMES
 from txsim.errors import InputError
 from txsim.report import style
 from txsim.report.output_stage import has_output_stage
@@ -22,8 +25,16 @@ from txsim.report.rate_curves import (
 from txsim.report.signal_figures import draw_power, draw_spectrum, draw_waveform
 from txsim.report.tables import describe_link, distinguishing_labels
 from txsim.results import LinkResult
-from txsim.theory import PRIOR_BEST_GAMMA, UPPER_GAMMA, rate_bound
+from txsim.theory import (
+    PRIOR_BEST_GAMMA,
+    UPPER_GAMMA,
+    capacity_at_most,
+    cyclic_entropy,
+    gamma_from_entropy,
+    rate_bound,
+)
 
+_CAPACITY = "where the capacity lies, for any ±1 waveform"
 _MOST_SPECTRA = 3  # more do not fit side by side
 _LEAST_SPAN_DB = 14.0  # of the bounds around a single SNR, so that they show as curves
 
@@ -96,6 +107,7 @@ def draw_comparison(
         )
     snrs_db = [point.snr_db for result in results for point in result.points]
     on_carrier = any(result.config.carrier_hz for result in results)
+    _shade_capacity(axes, results)
     if len(results) == 1 and labels is None:
         draw_bounds(axes, snrs_db, results[0].gamma, on_carrier=on_carrier)
         _draw_both_kinds(axes, results[0])
@@ -119,11 +131,10 @@ def draw_bounds(
     on_carrier: bool = False,
 ) -> None:
     """The known bounds around `snrs_db`, with that of the power factor `gamma` if it is given."""
-    beyond = max(2.0, (_LEAST_SPAN_DB - max(snrs_db) + min(snrs_db)) / 2)
-    grid = np.linspace(min(snrs_db) - beyond, max(snrs_db) + beyond, 200)
+    grid = _around(snrs_db)
     curves = [
         (1.0, "Shannon capacity", "black", "-"),
-        (None if on_carrier else UPPER_GAMMA, "upper bound for any ±1 waveform", style.GREY, "--"),
+        (None if on_carrier else UPPER_GAMMA, "the paper's upper bound", style.GREY, "--"),
         (gamma, f"lower bound of {whose}", style.VERMILION, "-"),
         (
             None if on_carrier else PRIOR_BEST_GAMMA,
@@ -136,6 +147,23 @@ def draw_bounds(
         if factor is not None:
             text = label if factor == 1 else f"{label} (γ = {factor:.4f})"
             axes.plot(grid, rate_bound(factor, grid), line, color=colour, lw=1.2, label=text)
+
+
+def _shade_capacity(axes: Axes, results: Sequence[LinkResult], less_gamma: float = 0.0) -> None:
+    """Between the bound of `cyclic` and the ceiling, if all of `results` are on that channel."""
+    configs = [result.config for result in results]
+    if all(c.has_ideal_channel and getattr(SCHEMES.get(c.scheme), "cyclic", True) for c in configs):
+        length = max(config.samples_per_block for config in configs) | 1
+        grid = _around([point.snr_db for result in results for point in result.points])[::3]
+        floor = rate_bound(gamma_from_entropy(cyclic_entropy(length), length), grid)
+        ends = np.array([floor, [capacity_at_most(snr_db, length) for snr_db in grid]])
+        look: dict[str, Any] = {"color": style.ORANGE, "alpha": 0.3, "lw": 0}
+        axes.fill_between(grid, *ends - rate_bound(less_gamma, grid), label=_CAPACITY, **look)
+
+
+def _around(snrs_db: Sequence[float]) -> Floats:
+    beyond = max(2.0, (_LEAST_SPAN_DB - max(snrs_db) + min(snrs_db)) / 2)
+    return np.linspace(min(snrs_db) - beyond, max(snrs_db) + beyond, 199)
 
 
 def _draw_both_kinds(axes: Axes, result: LinkResult, less_bound: bool = False) -> None:
@@ -153,6 +181,7 @@ def _draw_both_kinds(axes: Axes, result: LinkResult, less_bound: bool = False) -
 def _draw_margin(axes: Axes, result: LinkResult) -> None:
     """The bracket is too narrow to see on the scale of the rates."""
     axes.axhline(0.0, color=style.VERMILION, lw=1.2)
+    _shade_capacity(axes, [result], result.gamma or 0.0)
     _draw_both_kinds(axes, result, less_bound=True)
     title = "The same rates, minus this scheme's lower bound"
     style.finish(axes, title, "SNR (dB)", "bits per sample", None)

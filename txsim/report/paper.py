@@ -11,8 +11,22 @@ from txsim.report import style
 from txsim.report.text import format_estimate, format_table
 from txsim.reproduce import Reproduction
 from txsim.results import library_versions
-from txsim.theory import LIMIT_GAMMA, UPPER_GAMMA, rate_bound
+from txsim.theory import (
+    LIMIT_GAMMA,
+    UPPER_GAMMA,
+    capacity_at_most,
+    cyclic_entropy,
+    gamma_from_entropy,
+    rate_bound,
+)
 
+_LENGTH = 63
+_OUR_CEILING = f"""\
+Ours, and not the paper's: more sign changes cannot do much better in cyclic blocks.
+Every waveform within +/-1 has its samples in one convex set K, which `cyclic` fills evenly.
+Clipping shows that the received samples lie within half of the noise's power of K.
+Steiner's formula then bounds their entropy by K's intrinsic volumes (docs/paper.md).
+The capacity for N = {_LENGTH}, in bits per sample and good to 0.003:"""
 CLAIM_COLUMNS = ("claim", "from", "expected", "ours", "error", "allowed", "verdict")
 
 
@@ -28,8 +42,21 @@ def reproduction_mapping(found: Reproduction) -> dict[str, Any]:
         "claims": claims,
         "sequential_table": found.sequential_table and found.sequential_table.to_mapping(),
         "links": [link.to_mapping() for link in found.links],
+        "capacity": _capacities(),
         "versions": library_versions(),
     }
+
+
+def _capacities() -> list[dict[str, float]]:
+    gamma = gamma_from_entropy(cyclic_entropy(_LENGTH), _LENGTH)
+    return [
+        {
+            "snr_db": x,
+            "bound": rate_bound(gamma, x),
+            "capacity_at_most": capacity_at_most(x, _LENGTH),
+        }
+        for x in (10.0, 20.0, 30.0, 40.0, 60.0)
+    ]
 
 
 def claim_rows(found: Reproduction) -> list[list[str]]:
@@ -64,6 +91,14 @@ def reproduction_text(found: Reproduction) -> str:
             format_table(CLAIM_COLUMNS, claim_rows(found), left=2),
             "Measured mutual information, lower to upper end, in bits per sample:",
             format_table(["scheme", "N", *snrs], rates, left=1),
+            _OUR_CEILING,
+            format_table(
+                ["SNR dB", "at least", "at most"],
+                [
+                    [f"{x['snr_db']:g}", f"{x['bound']:.3f}", f"{x['capacity_at_most']:.3f}"]
+                    for x in _capacities()
+                ],
+            ),
         ]
     )
 
@@ -102,6 +137,8 @@ def bounds_figure(found: Reproduction) -> Figure:
     for name, gamma, line, colour in curves:
         label = f"{name} (γ = {gamma:.4f})"
         axes.plot(snrs_db, rate_bound(gamma, snrs_db), line, lw=1.2, color=colour, label=label)
+    ceilings = [capacity_at_most(snr_db, _LENGTH) for snr_db in snrs_db]
+    axes.plot(snrs_db, ceilings, ":", color="black", label="our ceiling for cyclic blocks")
     for link in (link for link in found.links if link.gamma is None):
         rates, errors = [p.mi_lower for p in link.points], [p.mi_stderr for p in link.points]
         label = f"scheme {link.config.scheme.upper()}, measured (it has no γ)"

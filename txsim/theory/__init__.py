@@ -15,6 +15,7 @@ from txsim.theory.bounds import (
     shannon_capacity,
     upper_bound,
 )
+from txsim.theory.ceiling import capacity_at_most, cyclic_ceiling
 from txsim.theory.entropy import PowerFactor, power_factor
 from txsim.theory.jacobian import log_jacobian
 from txsim.theory.optimum import cyclic_entropy, omega_matrix, optimal_entropy
@@ -24,6 +25,8 @@ __all__ = [
     "PRIOR_BEST_GAMMA",
     "UPPER_GAMMA",
     "PowerFactor",
+    "capacity_at_most",
+    "cyclic_ceiling",
     "cyclic_entropy",
     "gamma_from_entropy",
     "gap_db",
