@@ -10,6 +10,7 @@ from txsim.driver.faults import DriverFault
 
 _WINDOW_RUNS, _FEWEST_WINDOWS = 8, 4  # that must come twice, the same time apart
 LONG_RUN = 20.0  # intervals: data hardly ever hold a level for so long
+_SUSPECT_RUN = 8.0  # among data that lack some of their edges
 _MOST_LAG_EDGES = 8192
 
 
@@ -21,7 +22,7 @@ class Break(NamedTuple):
     at: float  # in the frame
     late: float  # by which the frame goes on late; 0 if that is within the doubt
     extra_edges: int | None
-    longest_known: float = LONG_RUN  # of the runs that should lie there
+    longest_known: float | None = None  # of the runs that should lie there, unless they are data
 
 
 def explain(
@@ -36,7 +37,7 @@ def explain(
             found["repeat"] = faults.repeat(lag, ticks)
         elif one.late > 0 and extra <= 2:
             pauses.append(one)
-        elif not one.late and (longest > one.longest_known + 0.5 or (extra < 0 and longest > 4)):
+        elif not one.late and longest > _allowed_run(one):
             found["silence"] = faults.silence(longest, ticks)
     if pauses:
         length, every = float(np.median([one.late for one in pauses])), None
@@ -45,6 +46,12 @@ def explain(
             every = float(spacings[spacings < 1.5 * np.median(spacings)].mean())
         found["pause"] = faults.pause(length, every, ticks)
     return list(found.values())
+
+
+def _allowed_run(one: Break) -> float:
+    if one.longest_known is not None:
+        return one.longest_known + 1.0
+    return _SUSPECT_RUN if (one.extra_edges or 0) < 0 else LONG_RUN
 
 
 def _repeated(one: Break, heard: Floats, tolerance: float) -> float | None:
