@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-slow lint docs
+.PHONY: run test test-slow test-oldest lint docs
 
 run: .venv/.installed
 	$(BIN)/txsim run
@@ -11,6 +11,16 @@ test: .venv/.installed-dev
 
 test-slow: .venv/.installed-dev
 	$(BIN)/pytest -n 2 -m slow
+
+# What leans most on other libraries, with the oldest versions of them that we allow.
+OLDEST := build/oldest
+test-oldest:
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/pip install --quiet $$($(PYTHON) tools/oldest_versions.py) \
+		hypothesis pytest pytest-xdist sigmf
+	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/kernels $(OLDEST)/bin/python -m pytest -n 2 -m "not slow" \
+		tests/network/test_touchstone.py tests/traces tests/test_stored.py tests/test_figures.py \
+		tests/streaming/test_live.py tests/theory/test_ceiling.py
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
