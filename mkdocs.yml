@@ -51,8 +51,13 @@ nav:
       - development.md
   - Measurements:
       - measurements/capacity.md
-      - measurements/modem.md
+      - measurements/schemes.md
+      - measurements/hardware.md
+      - measurements/output.md
       - measurements/carrier.md
+      - measurements/modem.md
+      - measurements/receiver.md
+      - measurements/firmware.md
       - measurements/speed.md
   - Commands: commands/
   - Python reference: api/

@@ -25,7 +25,7 @@ def read_path(path: str | os.PathLike[str]) -> SignalPath:
 
     Of a two-port Touchstone file it takes S21. A table of text has columns of hertz, dB and
     optionally degrees. The JSON that `txsim receive --json` printed holds the path that the
-    receiver found, scaled to a mean power gain of 1. docs/paths.md has the details.
+    receiver found, scaled to a mean power gain of 1. docs/design.md has the details.
     """
     path = Path(path)
     text = read_sweep_text(path, "save the path as a .s2p or a .csv file")

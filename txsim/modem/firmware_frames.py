@@ -1,6 +1,6 @@
 """The gateware's frames: what fills its ROMs, and what a receiver makes of its headers.
 
-docs/firmware.md is their specification.
+docs/formats.md is their specification.
 """
 
 from dataclasses import dataclass, field, replace
