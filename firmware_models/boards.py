@@ -123,3 +123,6 @@ module {BOARD_TOP} (input oscillator, output pin{rx_port}{usb_port});
 
 def _within(value: int, limits: tuple[int, int]) -> bool:
     return limits[0] <= value <= limits[1]
+
+
+PICO = "pico"  # the name of the one board that takes C

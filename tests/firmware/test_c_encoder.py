@@ -40,6 +40,7 @@ from txsim.modem.sequential_rates import (
     sequential_ladder,
     sequential_rate_for_snr,
 )
+from txsim.transmitter import pico
 from txsim.waveform import Waveform
 
 WARNINGS = ("-Wall", "-Wextra", "-pedantic", "-Wconversion", "-Wshadow", "-Werror")
@@ -480,7 +481,7 @@ def test_every_c_source_is_handed_out_and_packaged():
     package = ROOT / "firmware_models"
     settings = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]
     packaged = chain.from_iterable(map(package.glob, settings["package-data"]["firmware_models"]))
-    assert sorted(path.name for path in packaged) == sorted(SOURCES)
+    assert sorted(path.name for path in packaged) == sorted([*SOURCES, *pico._SOURCES])
 
 
 @pytest.mark.parametrize(

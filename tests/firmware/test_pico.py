@@ -10,7 +10,7 @@ import pytest
 from peers import ROOT, need_program
 from seeds import SEED
 
-from firmware_models.pico import nearest_clock
+from txsim.transmitter.pico import nearest_clock
 
 STAND_INS = Path(__file__).with_name("pico")
 DATA = random.Random(SEED).randbytes(40_000)

@@ -12,12 +12,12 @@ from firmware_models.byte_sender import ByteSender
 from firmware_models.design import CYCLES_PER_EDGE
 from firmware_models.framed_export import FRAMED_TOP
 from firmware_models.framing import FramedDesign
-from firmware_models.pico import PicoDesign
 from firmware_models.uart import BYTE_BITS, UartDesign
 from txsim.bitstream import Figures
 from txsim.modem.sequential_rates import SequentialRate
 from txsim.report.units import with_prefix
 from txsim.transmitter.firmware import CarrierCost, FirmwarePlan
+from txsim.transmitter.pico import PicoDesign
 
 _USUAL_BREAK_MS = 300  # as long as a serial port's own break, which POSIX puts at 250 to 500 ms
 

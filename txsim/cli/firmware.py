@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from firmware_models import pico
-from firmware_models.boards import BOARD_TOP, BOARDS, DEFAULT_TICK_RATE_HZ
+from firmware_models.boards import BOARD_TOP, BOARDS, DEFAULT_TICK_RATE_HZ, PICO
 from firmware_models.uart import DEFAULT_BAUD
 from txsim._base.checks import check_number
 from txsim._base.files import atomic_path, check_room, prepare_folder, write_text
@@ -179,7 +178,7 @@ _NO_AMARANTH = "Amaranth is not installed: run pip install '.[gateware]' in txsi
 @click.option(
     "--board",
     "board_name",
-    type=click.Choice([*BOARDS, pico.BOARD_NAME], case_sensitive=False),
+    type=click.Choice([*BOARDS, PICO], case_sensitive=False),
     help="Also build a bitstream for this iCE40 board, which takes minutes and needs Yosys, "
     "nextpnr and icepack. It sends test frames, or with --design-snr-db, --rate or --baud "
     "the bytes from its serial port. With pico, write the C encoder and a driver for a Raspberry "
@@ -246,6 +245,7 @@ def _plan(options: dict[str, Any]) -> "FirmwarePlan":
     from txsim.config import LinkConfig
     from txsim.link import resolve_design
     from txsim.network.search import NoLadderError
+    from txsim.transmitter import pico
     from txsim.transmitter.firmware import TICK_RATES_HZ, FirmwareWishes, plan_firmware
 
     def given(names: tuple[str, ...]) -> dict[str, Any]:
@@ -270,7 +270,7 @@ def _plan(options: dict[str, Any]) -> "FirmwarePlan":
         clock = {name: entries[name] for name in ("oversampling",) if name in entries}
         ticks = LinkConfig.from_mapping(clock).front_end.oversampling or 1
         usual_hz: float = DEFAULT_TICK_RATE_HZ
-        if options["board_name"] == pico.BOARD_NAME:
+        if options["board_name"] == PICO:
             usual_hz = pico.USUAL_CLOCK_HZ / pico.least_divider(ticks)
         entries["bandwidth_hz"] = max((tick_rate_hz or usual_hz) / (2 * ticks), 1.0)
     config = LinkConfig.from_mapping(entries)
@@ -301,7 +301,7 @@ def _asks_for_bytes(options: dict[str, Any]) -> bool:
     asking = [f"--{name.replace('_', '-')}" for name in names if options[name] is not None]
     if options["board_name"] and options["source"] == "bytes":
         asking.append("--board with --source bytes")
-    if options["board_name"] == pico.BOARD_NAME:
+    if options["board_name"] == PICO:
         asking.append("--board pico")
     if asking and (options["table"] or options["scheme"] == "memory"):
         other = "--table" if options["table"] else "--scheme memory"

@@ -6,15 +6,21 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from firmware_models import Design, Widths, design_files, pico
-from firmware_models.boards import BOARDS, DEFAULT_TICK_RATE_HZ, Board, board_files, nearest_pll
+from firmware_models import Design, Widths, design_files
+from firmware_models.boards import (
+    BOARDS,
+    DEFAULT_TICK_RATE_HZ,
+    PICO,
+    Board,
+    board_files,
+    nearest_pll,
+)
 from firmware_models.byte_export import UART_TOP, stream_files, uart_files
 from firmware_models.byte_frames import ByteDesign
 from firmware_models.byte_sender import ByteSender
 from firmware_models.c_export import c_files
 from firmware_models.framed_export import FRAMED_TOP, framed_files
 from firmware_models.framing import FramedDesign
-from firmware_models.pico import PicoDesign
 from firmware_models.uart import BAUD_RANGE, DEFAULT_BAUD, UartDesign
 from txsim._base.checks import check_count, check_number
 from txsim.config import LinkConfig
@@ -35,6 +41,7 @@ from txsim.parameters import SAME_FREQUENCY
 from txsim.randomness import Stream, generator
 from txsim.signalling.trial import trial_blocks
 from txsim.transmitter.design import TransmitterDesign, stated_snr_db
+from txsim.transmitter.pico import PicoDesign, nearest_clock
 
 _MAX_VECTOR_CYCLES = 10_000_000  # the vectors are built in memory, a line for each cycle
 FIRMWARE_SCHEMES = ("memory", "sequential")
@@ -164,7 +171,7 @@ def plan_firmware(design: TransmitterDesign, wishes: FirmwareWishes) -> Firmware
     )
     if config.carrier_hz:
         plan.carrier = _carrier_cost(design, config.carrier_hz)
-    if wishes.board_name == pico.BOARD_NAME:
+    if wishes.board_name == PICO:
         _add_pico(plan, design, wishes)
         return plan
     if plan.board:
@@ -255,7 +262,7 @@ def _add_board(plan: FirmwarePlan, board: Board, config: LinkConfig) -> None:
 
 
 def _add_pico(plan: FirmwarePlan, design: TransmitterDesign, wishes: FirmwareWishes) -> None:
-    clock_hz, divider = pico.nearest_clock(plan.tick_rate_hz)
+    clock_hz, divider = nearest_clock(plan.tick_rate_hz)
     _add_c(plan, design, wishes.rate)
     assert plan.byte_design
     with design_errors():

@@ -10,7 +10,6 @@ from firmware_models.byte_frames import ByteDesign
 from firmware_models.c_export import c_files
 from firmware_models.design import DesignError
 
-BOARD_NAME = "pico"
 USUAL_CLOCK_HZ = 125_000_000
 _SOURCES = ("txsim_pico.c", "txsim_pico.h", "pico_main.c", "txsim_serial.ino", "CMakeLists.txt")
 _CRYSTAL_HZ, _VCO_MULTIPLES, _POST_DIVIDERS = 12_000_000, range(63, 134), range(1, 8)
