@@ -71,6 +71,7 @@ _SUBPACKAGES = (
         "link",
         "streaming",
         "bench",
+        "driver",
         "sweep",
         "reproduce",
         "report",

@@ -172,11 +172,15 @@ class LinkConfig:
     @property
     def has_ideal_channel(self) -> bool:
         """Whether a waveform within ±1 meets only the ideal low-pass filter and white noise."""
-        hardware = self.front_end
+        return self.keeps_channel_ideal(self.front_end) and not self.own_parts
+
+    def keeps_channel_ideal(self, hardware: object) -> bool:
+        """The same with `hardware` in place of the front end, and any other parts unchanged."""
+        if type(hardware) is not FrontEnd or self.scheme == "linear":
+            return False
         is_filtered = hardware.filter_order or hardware.network or self.demands or self.path
         is_unsteady = hardware.supply_ripple or hardware.supply_droop
-        is_other = self.carrier_hz or self.own_parts or self.scheme == "linear"
-        return not (is_filtered or is_unsteady or is_other)
+        return not (is_filtered or is_unsteady or self.carrier_hz)
 
     @property
     def band(self) -> Band:

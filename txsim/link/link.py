@@ -269,8 +269,8 @@ class Link:
             else stated_noise_ceiling(known)
         )
         point = tally.point(snr_db, self.power_factor, ceiling)
-        if self.config.has_ideal_channel:
-            own = encoder_of(chain.signalling)
+        own, is_ours = encoder_of(chain.signalling), "signalling" not in dict(self.config.own_parts)
+        if usual_channel and (own or is_ours) and self.config.keeps_channel_ideal(chain.front_end):
             ceiling = capacity_at_most(snr_db, chain.signalling.block_length, not own or own.cyclic)
             point = replace(point, capacity_at_most=ceiling)
         # No file would go through a signalling or a channel of the user's own.

@@ -343,8 +343,8 @@ def _gains_db(table: Complexes) -> Floats:
 
     A link never drives both, so phases that only then give a gain do its result no harm.
     """
-    power = table.real**2 + table.imag**2
-    return np.asarray(10 * np.log10(np.maximum(power[:, :2] + power[:, 2:], _TINY).max(axis=1)))
+    leaving = np.hypot(np.abs(table[:, :2]), np.abs(table[:, 2:]))
+    return np.asarray(20 * np.log10(np.maximum(leaving.max(axis=1), _TINY)))
 
 
 def _forward(table: Complexes) -> Complexes:
