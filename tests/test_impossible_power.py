@@ -18,6 +18,7 @@ def point(snr_db=30, **settings):
     return Link(LinkConfig.from_mapping(settings)).measure(snr_db)
 
 
+@pytest.mark.slow
 @given(
     scheme=st.sampled_from(["cyclic", "sequential", "a", "nrz"]),
     block_length=st.sampled_from([3, 7, 31]),

@@ -8,6 +8,7 @@ from seeds import SEED
 from txsim import Bracket, reproduce, theory
 
 
+@pytest.mark.slow
 def test_every_claim_holds_and_the_figures_are_drawn(cli):
     found = cli("reproduce", "--quick", "--seed", SEED, "--out", "paper", "--json").json
     assert len(found["claims"]) >= 18

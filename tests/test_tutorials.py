@@ -141,13 +141,14 @@ def check_carrier(run):
 
 
 # One test for each, so that a tutorial runs once however the tests are dealt out to processes.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "check_claims"),
     [
         ("paper", check_paper),
         ("mask", check_mask),
         ("pin", check_pin),
-        pytest.param("carrier", check_carrier, marks=pytest.mark.slow),
+        ("carrier", check_carrier),
     ],
 )
 def test_a_tutorial_gives_what_it_says(finished, name, check_claims):

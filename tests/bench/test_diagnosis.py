@@ -47,6 +47,7 @@ def test_the_edge_delay_widens_the_low_pulses_and_its_correction_undoes_it():
     np.testing.assert_allclose(lowpass(both), lowpass(square), atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_model_channel_gives_what_a_simulated_link_does(tmp_path):
     np.save(tmp_path / "x.npy", 2.5 - 2.5 * sampled(40, 2, 16))
     for point in measure(tmp_path / "x.npy", (-5, 10, 30)).points:

@@ -38,6 +38,7 @@ def test_the_summary_comes_first(cli, options):
     assert "Fastest: nrz at 3 dB; cyclic at 20 dB." in summary
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, {"aclr_db": 45}, {"aclr_db": 70, "block_length": 31}])
 @pytest.mark.parametrize("snr_db", [8, 30, 50])
 def test_the_rival_gets_its_best_form_and_names_it(settings, snr_db):

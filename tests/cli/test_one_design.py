@@ -37,6 +37,7 @@ def send_with_c(folder, source, target):
     )
 
 
+@pytest.mark.slow
 def test_the_manuals_design_goes_to_c_through_ngspice_and_back(run):
     need_program("ngspice", "ngspice")
     need_program("cc", "gcc")
@@ -85,6 +86,7 @@ def test_a_rate_tells_the_scheme_before_the_ladder_is_chosen(run):
     assert ladder("--rate s5") == ladder("--scheme sequential") != ladder("--scheme cyclic")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["d --guard-time 0.3", "nrz", "sigma-delta --oversampling 16"])
 def test_the_netlists_drive_is_of_the_designs_scheme(run, scheme):
     outcome = run(f"run --scheme {scheme} --snr-db 20 --netlist x.cir {QUICK} --json")
@@ -98,6 +100,7 @@ def test_the_netlists_drive_is_of_the_designs_scheme(run, scheme):
     assert heard["points"][0]["mi_lower"] == pytest.approx(promised, abs=0.12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "snr_db"),
     [
@@ -163,6 +166,7 @@ def test_given_ticks_bring_their_clock(run):
     run("transmit --from t.bits --oversampling 64 --to x.cf32").assert_refused("--oversampling 20")
 
 
+@pytest.mark.slow
 def test_rates_are_measured_on_the_design(run):
     measure = "rates --measure s9 --snr-db 31 --max-frames 2 --target-errors 1 --json"
     assert run(f"{measure} --oversampling 64").json["points"][0]["frame_errors"] == 0

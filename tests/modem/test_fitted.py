@@ -149,6 +149,7 @@ def test_a_short_file_takes_only_the_blocks_that_it_needs(size):
     assert length == 4 * frames.intervals and received(samples)[1] == data
 
 
+@pytest.mark.slow
 def test_the_default_repair_mends_a_burst_in_a_long_frame():
     rate = fitted_rate_named("g2")
     frames = FittedFrames(data := some_bytes(32 * rate.payload_bytes - 999), rate)

@@ -132,6 +132,7 @@ def test_a_chosen_filter_meets_its_mask(settings):
     assert point.ladder["name"] == point.filter
 
 
+@pytest.mark.slow
 def test_the_readmes_comparison_with_a_linear_amplifier():
     pts, linear = (link(scheme=s, aclr_db=45).measure(30) for s in ("cyclic", "linear"))
     assert pts.filter.startswith("elliptic 5")
@@ -233,6 +234,7 @@ def test_the_clippers_spectrum_is_that_of_clipped_samples():
         assert powers.mean() == pytest.approx(expected[band].sum(), abs=margin)
 
 
+@pytest.mark.slow
 def test_one_command_answers_the_question(cli):
     options = ("--bandwidth-hz", "2MHz", "--supply-volts", 12, "--load-ohms", 75, "--aclr-db", 45)
     outcome = cli("run", "--scheme", "cyclic,linear", *options, "--snr-db", "0,30", "--blocks", 64)

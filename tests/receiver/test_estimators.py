@@ -94,7 +94,12 @@ def test_cyclic_bracket_is_narrow(snr_db):
 
 @pytest.mark.slow
 def test_annealed_brackets_are_narrow_and_rank_the_schemes_at_30_db():
-    rates = {"optimal": 4.29, "sequential": 4.24, "d": 4.02, "b": 3.74}  # docs/measurements/schemes.md
+    rates = {
+        "optimal": 4.29,
+        "sequential": 4.24,
+        "d": 4.02,
+        "b": 3.74,
+    }  # docs/measurements/schemes.md
     lowers, widths = {}, []
     for scheme in rates:
         lowers[scheme], upper = ideal_bracket(scheme, 32, 30.0, blocks=32)

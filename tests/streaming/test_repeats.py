@@ -56,6 +56,7 @@ def test_a_file_sent_twice_repeats_and_its_repair_words_do_not():
     assert (once.frames, once.blocks_repeated, twice.blocks_repeated) == (2, 0, once.blocks)
 
 
+@pytest.mark.slow
 def test_repeated_edges_do_not_sharpen_the_diagnosis(cli):
     def stderr(times):
         np.save("x.npy", np.tile(sampled(32, jitter=0.01), times))
