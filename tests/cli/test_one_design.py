@@ -208,3 +208,11 @@ def test_bad_input(run, command, words):
         Path("txsim-out/run.json").rename("two.json")
     run(command).assert_refused(words)
     assert Path("some.bits").read_bytes() == b"\x0f" * 99
+
+
+def test_another_bandwidth_warns_that_a_stored_runs_times_stretch(cli):
+    design = "--bandwidth-hz 1MHz --edge-delay 30ns --snr-db 20 --blocks 2 --estimator quick"
+    assert cli("run", *design.split(), "--no-figure", "--out", ".").status == 0
+    send = "transmit --config run.json --to x.bits --frames 1 --bandwidth-hz 200kHz"
+    assert "5 times as long: to keep their seconds, give --edge-delay" in cli(*send.split()).err
+    assert "times as long" not in cli(*send.split(), "--edge-delay", "30ns").err

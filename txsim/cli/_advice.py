@@ -7,7 +7,7 @@ import click
 from click.core import ParameterSource
 
 from txsim._base.units import parse_quantity
-from txsim.cli._options import written_parameters
+from txsim.cli._options import stored_bandwidth_hz, written_parameters
 from txsim.cli._output import note
 from txsim.errors import InputError
 from txsim.parameters import PARAMETERS
@@ -48,6 +48,7 @@ def advise_on(
     for name, value in entries.items():
         for item in value if isinstance(value, list) else [value]:
             _warn_of_bare_seconds(name, item)
+    _warn_of_stretched_times(configs[0], options)
     for caution in dict.fromkeys(text for config in configs for text in cautions(config)):
         note(f"txsim: warning: {caution}")
     idle, defaults = [_idle_parameters(config) for config in configs], LinkConfig().to_mapping()
@@ -57,6 +58,31 @@ def advise_on(
             note(f"txsim: warning: --{name.replace('_', '-')} does nothing {reason}")
         elif entries.get(name) not in (None, defaults.get(name)):
             note(f"txsim: warning: {name} does nothing {reason}")
+
+
+def _warn_of_stretched_times(config: "LinkConfig", options: Mapping[str, Any]) -> None:
+    """A stored run counts its times in intervals, however they were given."""
+    from txsim.frontend.front_end import TIMES, FrontEnd
+
+    stored_hz, now_hz = stored_bandwidth_hz(options), config.stated_bandwidth_hz
+    if (
+        not (options.get("bandwidth_hz") and stored_hz and now_hz)
+        or abs(now_hz / stored_hz - 1) < 0.01
+    ):
+        return
+    hardware, usual = config.front_end, FrontEnd()
+    moved = [
+        f"--{name.replace('_', '-')}"
+        for name in TIMES
+        if options.get(name) is None and getattr(hardware, name) != getattr(usual, name)
+    ]
+    if moved:
+        note(
+            f"txsim: warning: a stored run counts times in intervals, so at this bandwidth they "
+            f"last "
+            f"{stored_hz / now_hz:.3g} times as long: to keep their seconds, give "
+            f"{', '.join(moved)} again"
+        )
 
 
 def _warn_of_bare_seconds(name: str, value: object) -> None:

@@ -52,8 +52,8 @@ def plan_text(
         lines += [f"Edge correction makes each high pulse {abs(ticks)} tick(s) {change}."]
     if plan.carrier:
         lines += [_carrier_text(plan.carrier)]
+    lines += ["Check them there with:"] * bool(plan.core or plan.framed)
     if plan.core:
-        lines += ["Check them there with:"]
         lines += ["  iverilog -o testbench testbench.v txsim_transmitter.v && vvp testbench"]
     if plan.framed:
         lines += [_frames_text(_frame_figures(plan.framed, plan.tick_rate_hz))]
@@ -76,6 +76,7 @@ def _carrier_text(cost: CarrierCost) -> str:
     )
     if cost.filter:
         text += f", and {cost.aclr_db:g} dB behind its filter ({cost.filter})"
+        text += ". For a mask that filter suits rounding: `txsim run --dac round` prints its parts"
     return f"{text}. Keep it on a dummy load."
 
 

@@ -99,6 +99,11 @@ def sender_parameters(options: Mapping[str, Any], scheme: str | None = None) -> 
     return overlay(base, given)
 
 
+def stored_bandwidth_hz(options: Mapping[str, Any]) -> float | None:
+    """That of the stored run which --config names, if it does."""
+    return _stored_parameters(options)[0].get("bandwidth_hz") if _is_result(options) else None
+
+
 def usual_bandwidth_hz(options: Mapping[str, Any], entries: Mapping[str, Any]) -> float | None:
     """The bandwidth at which a stored run or a sounding met the files in `entries`, if any did."""
     if sounded_hz := getattr(entries.get("path"), "sounded_bandwidth_hz", None):

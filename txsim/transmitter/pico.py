@@ -67,7 +67,8 @@ class PicoDesign:
             raise DesignError(
                 f"the Pico's core cannot keep {self.tick_rate_hz / 1e6:.4g} M ticks a second fed: "
                 f"at {ticks} ticks an interval it manages {most_hz / 1e6:.4g} M, which is W = "
-                f"{math.floor(most_hz / ticks / 2e3)} kHz"
+                f"{math.floor(most_hz / ticks / 2e3)} kHz, so design for that --bandwidth-hz or "
+                f"less"
             )
         if self.divider > _MOST_DIVIDER:
             raise DesignError("the Pico's PIO cannot make so slow a clock: raise the tick rate")
