@@ -75,13 +75,11 @@ class LinkConfig:
             front end has a network, or both an order and a cutoff, the link only checks that.
         path: what lies between the load and the receiver. It shapes the signal before the noise,
             and counts for neither the mask nor the supply.
-        carrier_hz: the pin makes a carrier of this frequency, and the band lies within W of it. W
-        is
-            narrowed until the carrier is a whole multiple of it, which sets the front end's
+        carrier_hz: the pin makes a carrier of this frequency, and the band lies within W of it.
+            W is narrowed until the carrier is a whole multiple of it, which sets the front end's
             `oversampling`. Swings that are left at their default take 0.5 % of a cycle.
         mask: the highest density at each offset from the band's centre. The link meets it as it
-        does
-            `aclr_db`, and both may be given.
+            does `aclr_db`, and both may be given.
         dac_given: on a carrier and with a mask, keep the DAC "round" and do not choose the best.
         asked_bandwidth_hz: W before it was narrowed. The config sets this itself.
         cutoff_given: whether a mask must keep the front end's cutoff. The config sets this itself.

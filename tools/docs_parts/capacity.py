@@ -8,17 +8,25 @@ from txsim.report import style
 from txsim.theory import capacity_at_most
 
 _SNRS_DB = tuple(range(-5, 46, 5))
-_SCHEMES = ("nrz", "c", "d", "memory", "cyclic")
+_SCHEMES, _CYCLIC = ("nrz", "c", "d", "memory", "cyclic"), ("nrz", "cyclic")
 
 
 def capacity() -> None:
-    shared = {"snr_db": _SNRS_DB, "block_length": 63, "front_end": FrontEnd.ideal()}
-    points = {name: run_link(LinkConfig(scheme=name, **shared)).points for name in _SCHEMES}
+    def measured(name: str) -> tuple:
+        size = (
+            {"block_length": 63}
+            if name in _CYCLIC
+            else {"block_length": 32, "blocks": 32, "effort": 0.5}
+        )
+        config = LinkConfig(scheme=name, snr_db=_SNRS_DB, front_end=FrontEnd.ideal(), **size)
+        return run_link(config).points
+
+    points = {name: measured(name) for name in _SCHEMES}
     ceilings = np.array([capacity_at_most(snr_db) for snr_db in _SNRS_DB])
     files = np.array([point.delivered_bits_per_sample or np.nan for point in points["cyclic"]])
     rows = []
     for index, (snr_db, ceiling, file) in enumerate(zip(_SNRS_DB, ceilings, files, strict=True)):
-        best = max(("nrz", "cyclic"), key=lambda name: points[name][index].mi_lower)
+        best = max(_CYCLIC, key=lambda name: points[name][index].mi_lower)
         point = points[best][index]
         assert not point.fault
         of_file = ["none", ""] if np.isnan(file) else [f"{file:.2f}", f"{ceiling - file:.2f}"]
@@ -35,7 +43,7 @@ def capacity() -> None:
     )
     for name, colour in zip(reversed(_SCHEMES), style.COLOURS, strict=False):
         errors = [point.mi_stderr for point in points[name]]
-        look = "o-" if name in ("nrz", "cyclic") else ".:"
+        look = "o-" if name in _CYCLIC else ".:"
         label = name if "-" in look else f"{name} (isolated blocks)"
         axes.errorbar(_SNRS_DB, rates[name] - ceilings, errors, fmt=look, color=colour, label=label)
     axes.plot(_SNRS_DB, files - ceilings, "s--", color="black", label="a file of 1 MB")

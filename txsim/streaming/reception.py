@@ -234,8 +234,7 @@ class Reception:
             The nominal one is where `transmit` puts a stream. A pin's own carrier has none.
         carrier_from_tuning, carrier_from_tuning_hz: Where the carrier lies in the stream, with
             nothing taken off: from the radio's tuning, or from DC in a real-valued capture.
-        streams: 2 if the frames have blocks on both I and Q, and else 1. A rate is for each of
-        them.
+        streams: 2 if the frames have blocks on both I and Q, and else 1. A rate is for each.
         inverted: Whether the spectrum was mirrored, as when I and Q are swapped.
         payload: How the transfer went, if the frames carry a file.
         path: The echoes and the ripple between the transmitter and the samples.
