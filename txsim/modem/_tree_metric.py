@@ -51,8 +51,7 @@ class Metric(NamedTuple):
     centres: Singles
     constants: Singles
     # For a clock that wanders: what to take from `start`, by the fraction of a cell that the
-    # samples
-    # are late and by cell, from `REACH_CELLS` before the first. Otherwise it is empty.
+    # samples are late and by cell, from `REACH_CELLS` before the first. Otherwise it is empty.
     shifted: Singles
     loop_gains: tuple[float, float]  # of the delay in cells, and of its growth in a cell
     first_delay_cells: float

@@ -17,13 +17,12 @@ from txsim.network.mask import Demands
 DEFAULT_COIL_Q = 80.0
 
 # In bits per sample: what a simpler ladder may give up, and what any may cost. On a carrier a
-# ladder
-# of several resonators may give up less, since what it takes from the rate it also turns into heat.
+# ladder of several resonators may give up less, since what it takes from the rate it also turns
+# into heat.
 _NEARLY_BEST, _LEAST_ALLOWANCE, _MOST_LOSS = 0.08, 0.03, 2.0
 # Power that reaches the load far from a carrier is wasted. Its weight against the band's own loss
-# is
-# high where a cutoff is chosen, which is then near that of the best efficiency. Between ladders it
-# counts as the same loss of signal would.
+# is high where a cutoff is chosen, which is then near that of the best efficiency. Between ladders
+# it counts as the same loss of signal would.
 _WASTE_IN_CUTOFF, _WASTE_IN_RANK = 4.0, 0.5
 _RIPPLES_DB = (0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 _STOPS_OVER_MASK_DB = (-15, -10, -7, -4, -2, 0, 3, 8, 15)
