@@ -11,6 +11,7 @@ from scipy import signal
 from seeds import SEED
 from signals import probe
 
+from txsim import LinkConfig, resolve_design
 from txsim.modem import SequentialFrames, sequential_rate_named
 from txsim.modem.frame import whole_frame
 from txsim.streaming import Receiver
@@ -23,8 +24,12 @@ slow = pytest.mark.slow
 
 @cache
 def sent(content, ticks):
-    frames = SequentialFrames(DATA, sequential_rate_named("s9"), ticks)
-    whole = whole_frame(frames if content == "bytes" else probe(1, blocks=8), 0)
+    frames = {
+        "bytes": lambda: SequentialFrames(DATA, sequential_rate_named("s9"), ticks),
+        "blocks": lambda: resolve_design(LinkConfig(snr_db=(35,))).file_frames(DATA),
+        "test": lambda: probe(1, blocks=8),
+    }[content]()
+    whole = whole_frame(frames, 0)
     places = np.searchsorted(whole.times[0] * ticks, np.arange(whole.block_length * ticks) + 0.5)
     idle = np.repeat(np.arange(1, IDLE + 1) % 2, ticks)
     levels = np.r_[idle, whole.levels[0, places - 1] > 0, idle]
@@ -114,6 +119,20 @@ def test_a_timer_on_another_clock_and_the_command_blames_nothing_else(cli, ticks
     assert outcome.status == 1 and "each gap is 1.0 tick(s) too long" in outcome.err
     assert json.loads(outcome.out)["driver_faults"][0]["kind"] == "gaps"
     assert "SNR" not in outcome.err and not Path("out").exists()
+
+
+def test_the_extensions_of_a_failed_files_blocks_are_not_ticks_played_twice(tmp_path):
+    def lopsided(times):
+        return times + 6 * (np.arange(len(times)) % 2) * (np.diff(times, append=np.inf) > 6)
+
+    found = measure(capture(tmp_path / "pin.npy", "blocks", timed=lopsided), ())
+    assert (found.payload.whole, found.driver_faults) == (False, ())
+
+
+def test_a_buffer_nearly_as_long_as_a_block_is_named_when_played_twice(tmp_path):
+    fault = again(64 * 1024, 1800)
+    found = measure(capture(tmp_path / "pin.npy", "blocks", **fault), ())
+    assert [(x.kind, round(x.size)) for x in found.driver_faults] == [("repeat", 1024)]
 
 
 def test_a_file_arrives_through_a_wandering_clock_that_test_frames_name(tmp_path):

@@ -12,6 +12,7 @@ _WINDOW_RUNS, _FEWEST_WINDOWS = 8, 4  # that must come twice, the same time apar
 LONG_RUN = 20.0  # intervals: data hardly ever hold a level for so long
 _SUSPECT_RUN = 8.0  # among data that lack some of their edges
 _MOST_LAG_EDGES = 8192
+_NEAR_PERIOD = 0.5  # intervals: a buffer of 1024 is told from a block of 1023
 
 
 class Break(NamedTuple):
@@ -26,14 +27,14 @@ class Break(NamedTuple):
 
 
 def explain(
-    breaks: list[Break], heard: Floats, scatter: float, ticks: int | None
+    breaks: list[Break], heard: Floats, scatter: float, ticks: int | None, periods: tuple[int, ...]
 ) -> list[DriverFault]:
-    """`scatter` is the RMS error of a run."""
+    """`scatter` is the RMS error of a run. After `periods` a sound frame repeats edges too."""
     found, pauses, tolerance = {}, [], max(4 * scatter, 0.03)
     for one in breaks:
         longest = float(np.diff(heard[one.first : one.last + 1]).max(initial=0.0))
         extra = one.extra_edges or 0
-        if lag := _repeated(one, heard, tolerance):
+        if lag := _repeated(one, heard, tolerance, periods):
             found["repeat"] = faults.repeat(lag, ticks)
         elif one.late > 0 and extra <= 2:
             pauses.append(one)
@@ -54,7 +55,9 @@ def _allowed_run(one: Break) -> float:
     return _SUSPECT_RUN if (one.extra_edges or 0) < 0 else LONG_RUN
 
 
-def _repeated(one: Break, heard: Floats, tolerance: float) -> float | None:
+def _repeated(
+    one: Break, heard: Floats, tolerance: float, periods: tuple[int, ...]
+) -> float | None:
     """The time after which edges of the break had come before, if they had."""
     if one.late > 0 and (extra := one.extra_edges or 0) >= 2:
         near = heard[max(one.first - extra, 0) : one.last + extra]
@@ -75,5 +78,6 @@ def _repeated(one: Break, heard: Floats, tolerance: float) -> float | None:
     close = KDTree(windows[telling - start]).query_pairs(tolerance, p=np.inf, output_type="ndarray")
     earlier, later = telling[close[telling[close[:, 1]] >= one.first]].T
     lags = np.sort(heard[later] - heard[earlier])
+    lags = lags[np.abs(lags[:, None] - periods).min(axis=1) > _NEAR_PERIOD]
     counts = np.searchsorted(lags, lags + tolerance) - np.arange(len(lags))
     return float(lags[counts.argmax()]) if counts.max(initial=0) >= _FEWEST_WINDOWS else None

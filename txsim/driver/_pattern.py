@@ -28,6 +28,12 @@ class Pattern(NamedTuple):
     closing: Floats = np.zeros(0)
     edges_between: int | None = None
     ticks: int | None = None  # of an interval
+    block_period: int = PERIOD
+
+    @property
+    def periods(self) -> tuple[int, ...]:
+        """The frame repeats edges by itself after these times, in the extensions of its parts."""
+        return frame.TRAINING_PERIOD, PERIOD, self.block_period
 
 
 def pattern_of(header: Header | None, table: Table | None = None) -> Pattern:
@@ -37,15 +43,17 @@ def pattern_of(header: Header | None, table: Table | None = None) -> Pattern:
         kind = kind_of(header) if header else None
         if header is None or kind is None:
             return Pattern(_changes(times, levels))
+        period = kind.period(header)
         if isinstance(kind, SeededKind):
             whole = frame.whole_frame(kind.scorer(header, table), header.number)
-            return Pattern(_changes(whole.times[0, :-1], whole.levels[0, :-1])[:_MOST_EDGES])
-        end = frame.BLOCKS_AT + header.blocks * frame.slot(kind.period(header))
+            edges = _changes(whole.times[0, :-1], whole.levels[0, :-1])
+            return Pattern(edges[:_MOST_EDGES], block_period=period)
     except InputError:
         return Pattern(_changes(times, levels))
+    end = frame.BLOCKS_AT + header.blocks * frame.slot(period)
     closing = frame.extended(frame.training(), end)
     if not isinstance(kind, StreamKind):
-        return Pattern(_changes(times, levels), _changes(*closing))
+        return Pattern(_changes(times, levels), _changes(*closing), block_period=period)
     lead = _pulses(frame.BLOCKS_AT, byte_frames.LEAD_PULSES)
     trail = _pulses(end - byte_frames.TRAIL_INTERVALS, byte_frames.TRAIL_PULSES[:-1])
     before = _changes(np.append(times, lead[0]), np.append(levels, lead[1]))

@@ -174,7 +174,7 @@ def _of_frame(
     whole = _Comparison(pattern.opening, heard, pairs)
     lateness = whole.lateness(breaks := whole.breaks())
     ticks = pattern.ticks or lateness.ticks()
-    if found := _breaks.explain(breaks, whole.heard, whole.scatter, ticks):
+    if found := _breaks.explain(breaks, whole.heard, whole.scatter, ticks, pattern.periods):
         return found
     if len(breaks) <= _MOST_BREAKS and (fault := lateness.fault(ticks)):
         return [fault]
@@ -211,7 +211,8 @@ def _of_body(pattern: Pattern, opening: _Comparison, ticks: int | None) -> list[
         return []
     pairs = pairs._replace(heard=pairs.heard + heard[-1])
     closing = _Comparison(pattern.closing, edges, pairs)
-    if found := _breaks.explain(closing.breaks(), closing.heard, closing.scatter, ticks):
+    breaks = closing.breaks()
+    if found := _breaks.explain(breaks, closing.heard, closing.scatter, ticks, pattern.periods):
         return found
     rate, offset = np.polyfit(opening.due, edges[heard], 1)
     late = (edges[pairs.heard] - offset) / rate - closing.due
@@ -227,4 +228,4 @@ def _of_body(pattern: Pattern, opening: _Comparison, ticks: int | None) -> list[
         extra = pairs.heard[0] - heard[-1] - skipped - pattern.edges_between
     late_by *= abs(late_by) > _LEAST_BREAK + doubts[0] * span
     body = Break(heard[-1], pairs.heard[0], opening.due[-1], late_by, extra)
-    return _breaks.explain([body], edges / rate, opening.scatter, ticks)
+    return _breaks.explain([body], edges / rate, opening.scatter, ticks, pattern.periods)

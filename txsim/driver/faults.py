@@ -40,7 +40,7 @@ class DriverFault:
 def _span(intervals: float, ticks: int | None) -> str:
     if ticks:
         return f"{intervals * ticks:.{0 if intervals * ticks > 3 else 1}f} tick(s)"
-    return f"{intervals:.3g} interval(s)"
+    return f"{intervals:{'.3g' if intervals < 100 else '.0f'}} interval(s)"
 
 
 def _buffer(intervals: float, ticks: int | None) -> str:
