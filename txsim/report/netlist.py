@@ -18,6 +18,9 @@ _SHARP_STEPS, _BROAD_STEPS = 128, 40  # in a carrier's cycle, for many resonator
 # With the usual tolerances, large coils stall the solver where a diode turns on.
 _CARRIER_METHOD = "trap itl4=100 vntol=1e-4 abstol=1e-8"
 _BLEED_OHMS = 1e7
+# A capacitor between two coils floats. In the very short steps at an edge its voltage to ground is
+# then lost in rounding, and the solver gives up. So much to ground holds it, and detunes nothing.
+_STRAY_FARADS = 1e-17
 _THERMAL_VOLTS = 0.025865  # at SPICE's 27 °C
 _LEAST_OHMS, _LEAST_DIODE_VOLTS = 1e-3, 0.05  # SPICE has no ideal switch or diode
 _DIODE_EXPONENT = 27.0  # a silicon diode's drop in thermal volts; other drops scale its slope
@@ -196,4 +199,5 @@ def _ladder_lines(ladder: Ladder | None) -> tuple[list[str], str]:
         node = end if number % 2 and count else node
         if number % 2 and branch.farads:  # SPICE needs a way for DC out of each node
             lines.append(f"R{number}dc {node} 0 {_BLEED_OHMS:g}")
+            lines.append(f"C{number}stray {node} 0 {_STRAY_FARADS:g}")
     return lines, node
