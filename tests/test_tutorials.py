@@ -196,7 +196,7 @@ def test_an_oscilloscopes_file_can_take_the_place_of_the_simulated_one(finished,
 
 
 @pytest.mark.slow
-def test_without_the_correction_the_file_does_not_arrive(finished, cli):
+def test_without_the_correction_the_file_arrives_only_as_advised(finished, cli):
     run = finished("pin")
     shutil.copytree(run.folder / "txsim-out", "txsim-out")
     script = text_of("pin").replace("\\\n", "").replace("--edge-correction 250ns", "")
@@ -204,10 +204,16 @@ def test_without_the_correction_the_file_does_not_arrive(finished, cli):
     assert cli(*send).status == 0
     run.pin("txsim-out/file.bits", "txsim-out/file.npy")
     Path("txsim-out/copy.raw").unlink()
-    outcome = cli(*receive)
+    outcome = cli(*receive, "--json")
     assert outcome.status == 1
-    assert "--rate" in outcome.out + outcome.err
+    assert "send again with --path heard.json" in outcome.err
     assert not Path("txsim-out/copy.raw").exists()
+
+    Path("heard.json").write_text(outcome.out)
+    assert cli(*send[: send.index("--design-snr-db")], "--path", "heard.json").status == 0
+    run.pin("txsim-out/file.bits", "txsim-out/file.npy")
+    assert cli(*receive).status == 0
+    assert Path("txsim-out/copy.raw").read_bytes() == Path("txsim-out/picture.raw").read_bytes()
 
 
 @pytest.mark.slow
@@ -215,6 +221,6 @@ def test_at_low_snr_the_linear_amplifier_is_the_faster(finished):
     run = finished("mask")
     own, linear = (
         run.simulate(label, **run.rivals[label], snr_db=5).points[0].bits_per_second
-        for label in ("yours on 12 V", "linear on 12 V")
+        for label in ("yours", "linear")
     )
     assert own < linear
