@@ -53,10 +53,11 @@ def call_problems(signature, parameters):
 
 def lost(section, key, present):
     """The words of `key` in that section of each release that are not `present` now."""
+    words = set(" ".join(present or ()).split())  # a JSON key may hold a space
     return {
         commit: gone
         for commit, release in RELEASES.items()
-        if (gone := set(release[section].get(key, "").split()) - set(present or ()))
+        if (gone := set(release[section].get(key, "").split()) - words)
     }
 
 
