@@ -144,7 +144,7 @@ def test_the_pwl_file_holds_the_same_ticks(run):
     ticks = np.unpackbits(np.fromfile("a.bits", np.uint8))
     middles = 8e-6 + (np.arange(len(ticks)) + 0.5) / 4e7
     assert np.array_equal(np.interp(middles, times, levels) > 0, ticks)
-    events = np.loadtxt("a.events", str, comments="*")
+    events = np.loadtxt("a.events", str, skiprows=1)
     assert np.array_equal(
         events[np.searchsorted(events[:, 0].astype(float), middles) - 1, 1] == "1s", ticks
     )

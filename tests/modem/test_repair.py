@@ -90,11 +90,11 @@ def test_a_megabyte_arrives_whole_after_losing_two_frames(cli):
     rng = np.random.default_rng(SEED)
     Path("in.bin").write_bytes(rng.bytes(1 << 20))
     sending = ("--payload", "in.bin", "--snr-db", 25, "--samples-per-interval", 4, "--json")
-    sent = cli("transmit", "--to", "x.cs16", *sending).json
-    assert (sent["frames"], sent["repair_frames"]) == (43, 3)
+    sent = cli("transmit", "--to", "x.cs16", *sending, "--repair", 5).json
+    assert (sent["frames"], sent["repair_frames"]) == (41, 2)
     values = np.memmap("x.cs16", "<i2", "r+")
-    for number in rng.choice(39, 2, replace=False):
-        values[int((number + 0.4) / 43 * len(values)) :][: len(values) // 43 // 2] = 0
+    for number in rng.choice(12, 2, replace=False):  # later ones lie further from an even grid
+        values[int((number + 0.4) / 41 * len(values)) :][: len(values) // 41 // 2] = 0
     values.flush()
     found = cli("receive", "--from", "x.cs16", "--payload-out", "out.bin", "--json").json
     assert found["payload"]["repaired_words"] >= 4

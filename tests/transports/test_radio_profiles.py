@@ -188,7 +188,7 @@ def test_doctor_lists_what_a_radio_offers_and_touches_nothing(cli, radio):
 def test_no_kernel_is_compiled_while_a_radio_streams(cli, radio, command):
     Path("in.bin").write_bytes(bytes(30_000))
     if command == "receive":
-        cli("transmit", "--to", "file.cf32", "--payload", "in.bin")
+        cli("transmit", "--to", "file.cf32", "--payload", "in.bin", "--repair", 100)
         cli("transmit", "--to", "blocks.cf32", "--scheme", "optimal", "--frames", 2)
         blocks, file = (np.fromfile(name, "<c8") for name in ("blocks.cf32", "file.cf32"))
         np.concatenate([blocks[:20_000], file[300_000:]]).tofile("air.cf32")
