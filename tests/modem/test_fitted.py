@@ -199,6 +199,11 @@ def test_a_design_drawn_at_random_delivers_what_it_promises(kind):
     assert outcome.share / outcome.against_promise > (0.75 if "weak" in kind else 0.9)
 
 
+def test_the_offset_of_a_lopsided_switch_is_not_taken_for_a_slow_pole():
+    design = {"edge_delay": 0.1, "snr_db": 44, "aclr_db": 45}
+    assert all(BENCHMARK["send"](design, 20_000, SEED + n).whole for n in range(3))
+
+
 @pytest.mark.slow
 def test_the_readmes_design_delivers_a_megabyte_at_the_rate_that_it_states(run):
     design = "--bandwidth-hz 5MHz --aclr-db 45 --snr-db 30"

@@ -19,6 +19,7 @@ from txsim.waveform import Waveform
 
 _PERIOD = 2048  # intervals: the known waveform, and silence enough for every delay
 _TAPER = 16  # intervals at each end of the fitted stretch, so that a spur stays narrow
+_DENSITY_SAMPLES = 16  # over which edges are counted
 _SHORT_REACH = 1.5  # intervals: the delays that the block equaliser follows by itself
 _ROUNDS = 12  # of refining the variances: more make the fit sparser, and slower
 _NEIGHBOURS = 5  # taps that share a variance, since an echo between two taps spreads over several
@@ -69,7 +70,7 @@ def fit_path(
     taps = np.flatnonzero((reach[0] <= DELAYS) & (reach[1] > DELAYS))
     # The earliest taps bring in the samples after the stretch, which are not known.
     rows = np.arange(2 * stretch[0], 2 * (stretch[1] + int(reach[0])))
-    columns, targets, frequencies = _lines(_inputs(sent), samples, taps, rows)
+    columns, targets, frequencies = _lines(_inputs(sent), _edge_density(sent), samples, taps, rows)
     least = _LEAST_NOISE * float(np.mean(np.abs(targets) ** 2)) + 1e-300
     rough = _ridge(_normal(columns, targets))
     noise = _noise_levels(targets - columns @ rough, least, len(taps) * KNOWN_BAND)
@@ -116,19 +117,31 @@ def _inputs(sent: Waveform) -> Floats:
     return np.asarray(scipy.fft.irfft(spectrum / poles, 2 * _PERIOD, norm="forward"))
 
 
+def _edge_density(sent: Waveform) -> Floats:
+    """The edges near each sample. A switch that rises later than it falls lowers the level by them.
+
+    The training has twice the header's edges, so that offset steps, and would pass for a slow pole.
+    """
+    times = sent.times[0, 1:][np.diff(sent.levels[0]) != 0]
+    counts = np.histogram(times, 2 * _PERIOD, (0, _PERIOD))[0]
+    return uniform_filter1d(counts.astype(np.float64), _DENSITY_SAMPLES)
+
+
 def _lines(
-    inputs: Floats, samples: Samples, taps: Integers, rows: Integers
+    inputs: Floats, edges: Floats, samples: Samples, taps: Integers, rows: Integers
 ) -> tuple[Floats, Complexes, Floats]:
     """The regressors and the samples as spectra, with a row for each real and imaginary part.
 
-    The last regressors are an offset, and what the slow poles held before the waveform began.
+    The last regressors are the `edges`' density, an offset, and what the slow poles held before
+    the waveform began.
     """
     size = scipy.fft.next_fast_len(len(rows), real=True)
     ramp = np.minimum(np.minimum(rows - rows[0], rows[-1] - rows) + 0.5, 2 * _TAPER)
     taper, count = np.sin(np.pi / (4 * _TAPER) * ramp), int(KNOWN_BAND * size / 2)
     delayed = inputs[0][rows - np.rint(2 * DELAYS[taps, None]).astype(np.int64)]
     held = np.exp(-(rows - rows[0]) / (2 * np.append(TIME_CONSTANTS[1::2], np.inf)[:, None]))
-    signals = np.vstack([delayed, inputs[1:, rows], held, samples[rows].real, samples[rows].imag])
+    regressors = [delayed, inputs[1:, rows], edges[rows], held]
+    signals = np.vstack([*regressors, samples[rows].real, samples[rows].imag])
     spectra = scipy.fft.rfft(signals * taper, size)[:, :count]
     lines = np.ascontiguousarray(spectra).view(np.float64)
     return lines[:-2].T, lines[-2] + 1j * lines[-1], 2 * np.arange(count) / size
