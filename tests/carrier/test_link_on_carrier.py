@@ -263,3 +263,12 @@ def test_the_sigma_delta_dac_without_a_carrier(scheme):
     assert 0.45 < scale < 0.8
     assert ideal - 0.25 < point.mi_quick < ideal + 0.05
     assert point.aclr_db > (25 if scheme == "cyclic" else 12)
+
+
+@pytest.mark.parametrize(
+    ("rows", "line"), [("#DIV/0!,-20\n6e3,-35\n7e3,-45", 2), ("5e3,-20\n6e3,-35\n7e3,", 4)]
+)
+def test_a_damaged_row_at_either_end_of_a_mask_is_not_passed_over(tmp_path, rows, line):
+    (tmp_path / "m.csv").write_text(f"offset_hz,level_db\n{rows}\n")
+    with pytest.raises(InputError, match=f"line {line}, has"):
+        read_mask(tmp_path / "m.csv")

@@ -19,6 +19,7 @@ _CELL = re.compile(
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([,.' ])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _LTSPICE_PAIR = re.compile(r"\(([^(),]+db),([^(),]+)\)")
 _COMMENT = "!#*%;/ "
+_SPREADSHEET_ERRORS = ("#div/0!", "#n/a", "#name?", "#null!", "#num!", "#ref!", "#value!")
 _LINES_TRIED = 200  # to find the delimiter
 _TITLES = {
     "frequency": r"freq|hz\b|^f\b|stimulus|offset",
@@ -75,8 +76,10 @@ def _table(name: str, text: str, layout: str) -> tuple[list[_Line], list[str]]:
     places = [place for place, row in enumerate(rows) if _is_data(row)]
     if not places:
         raise InputError(f"{name} holds no rows of numbers: {layout}")
-    first = _table_start(rows, places)
-    body = [row for row in rows[first : places[-1] + 1] if not _is_remark(row)]
+    first, stop = _table_start(rows, places), places[-1] + 1
+    while stop < len(rows) and _number(rows[stop].cells[0]) is not None:
+        stop += 1  # a damaged last row is no footer
+    body = [row for row in rows[first:stop] if not _is_remark(row)]
     return body, _titles(rows[:first], max(len(row.cells) for row in body[:2]))
 
 
@@ -120,21 +123,31 @@ def _is_data(row: _Line) -> bool:
 
 
 def _is_remark(row: _Line) -> bool:
-    return row.cells[0].startswith(tuple(_COMMENT))
+    return row.cells[0].startswith(tuple(_COMMENT)) and row.cells[0] not in _SPREADSHEET_ERRORS
 
 
 def _table_start(rows: list[_Line], places: list[int]) -> int:
-    """After the titles, since an instrument's settings above them may hold numbers too."""
+    """After the titles, since an instrument's settings above them may hold numbers too.
+
+    The first row with any number starts it, so that a damaged one is not passed over.
+    """
     for place in reversed(range(places[-1])):
         if _is_header(rows[place]):
-            return next(later for later in places if later > place)
+            return next(
+                later
+                for later in range(place + 1, len(rows))
+                if _has_number(rows[later]) and not _is_remark(rows[later])
+            )
     return places[0]
 
 
 def _is_header(row: _Line) -> bool:
     kinds = {_kind(cell) for cell in row.cells}
-    has_number = any(_number(cell) is not None for cell in row.cells)
-    return "frequency" in kinds and len(kinds - {None}) > 1 and not has_number
+    return "frequency" in kinds and len(kinds - {None}) > 1 and not _has_number(row)
+
+
+def _has_number(row: _Line) -> bool:
+    return any(_number(cell) is not None for cell in row.cells)
 
 
 def _kind(title: str) -> str | None:
