@@ -13,8 +13,6 @@ from txsim.sweep import Sweep
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MEASUREMENTS = sorted((ROOT / "docs/measurements").glob("*.md"))
-# By their commands.
-SLOW = ("hardware.md", "paper.md", "command-line.md", "output.md", "carrier.md")
 
 
 def blocks(page, language):
@@ -22,8 +20,9 @@ def blocks(page, language):
 
 
 def pages_with(language):
+    slow = [pytest.mark.slow] * (language == "console")
     pages = [
-        pytest.param(page, marks=[pytest.mark.slow] * (language == "console" and page.name in SLOW))
+        pytest.param(page, marks=[] if page.name == "README.md" else slow)
         for page in PAGES
         if blocks(page, language)
     ]

@@ -135,6 +135,7 @@ def test_a_clean_capture_blames_nothing(explain):
 
 
 @pytest.mark.parametrize("bench", BENCHES)
+@pytest.mark.slow
 def test_the_bench_is_not_blamed_on_the_transmitter_and_hides_no_fault(explain, bench):
     sound = explain(BENCHES[bench](edges())).edges
     assert (sound.jitter, sound.pattern_shift, sound.lost_pulses) == (0, 0, 0)

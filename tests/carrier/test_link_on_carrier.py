@@ -196,6 +196,7 @@ def test_a_file_that_is_no_mask(run, text, cause):
     run("run --bandwidth-hz 1MHz --mask m.csv").assert_refused(cause)
 
 
+@pytest.mark.slow
 def test_the_best_dac_is_named_and_a_stored_run_repeats_it(run):
     line = "run --carrier-hz 13.56MHz --bandwidth-hz 340kHz --aclr-db 45 --coil-q 100 --snr-db 30"
     outcome = run(f"{line} --json")

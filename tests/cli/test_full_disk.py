@@ -59,6 +59,7 @@ def assert_failed_for_room(outcome):
     ],
     ids=lambda command: command[0],
 )
+@pytest.mark.slow
 def test_the_figures_are_those_of_a_disk_with_room(cli, fill_disk, command):
     cli("transmit", *SHORT, "--snr-db", 20, "--to", "in.cf32")
     expected = figures(cli(*command, "--json").out)

@@ -66,6 +66,7 @@ def test_ctrl_c_while_the_file_is_being_finished_keeps_it(cli, monkeypatch):
     assert (found["frames"], found["warnings"]) == (1, [])
 
 
+@pytest.mark.slow
 def test_ctrl_c_again_and_again_keeps_the_recording_and_tells_the_truth(cli):
     Path("in.bin").write_bytes(bytes(5_000_000))
     command = ("transmit", "--payload", "in.bin", "--to", "x.sigmf-meta", "--json")

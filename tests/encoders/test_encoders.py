@@ -91,6 +91,7 @@ def test_cyclic_gaps_follow_the_eigenvalues_of_a_coe_matrix():
     assert stats.ks_2samp(np.diff(times)[:, 3], expected).pvalue > FALSE_ALARM
 
 
+@pytest.mark.slow
 def test_optimal_works_at_64():
     encoder, uniforms = make_encoder("optimal", 64), uniform_blocks(SEED + 9, 2, 64)
     np.testing.assert_allclose(encoder.decode(encoder.encode(uniforms)), uniforms, atol=1e-9)

@@ -132,6 +132,7 @@ def test_verilog_matches_the_model_over_100_000_edges(cli, scheme):
         "--word-bits 24 --source-bits 32 --segment-bits 0 --oversampling 7 --lanes 1",
     ],
 )
+@pytest.mark.slow
 def test_other_word_lengths_match_and_the_testbench_can_fail(cli, options):
     assert cli("firmware", *options.split(), "--edges", 3000, "--out", "fw").status == 0
     assert "PASS" in simulate("fw")

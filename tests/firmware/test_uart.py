@@ -127,6 +127,7 @@ def test_a_break_begins_a_new_stream_once_the_old_one_has_gone(cli):
     assert (outcome.status, Path("copy").read_bytes()) == (0, new)
 
 
+@pytest.mark.slow
 def test_a_file_sent_in_bursts_comes_back_from_the_pin_and_a_lost_frame_is_named(cli):
     design, data = byte_design(FASTEST, 32), random.Random(SEED).randbytes(100)
     sender = ByteSender(design=design, lanes=4)

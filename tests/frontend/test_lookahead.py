@@ -167,6 +167,7 @@ def test_where_rounding_is_as_good_it_rounds():
 
 
 @pytest.mark.parametrize("scheme", ["a", "c", "memory"])
+@pytest.mark.slow
 def test_isolated_blocks_gain_too(scheme):
     ahead, rounded = (point(35, 8, dac, scheme, 32) for dac in ("lookahead", "round"))
     assert ahead.mi_lower > rounded.mi_lower + 1

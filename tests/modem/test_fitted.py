@@ -167,6 +167,7 @@ def test_a_gap_in_a_long_frame_spares_the_words_before_it():
     assert reception.payload.missing == [(4 * rate.payload_bytes, 6 * rate.payload_bytes)]
 
 
+@pytest.mark.slow
 def test_a_clock_that_drifts_within_a_long_frame_is_followed():
     rate = fitted_rate_named("g4")
     samples, _ = transmit(

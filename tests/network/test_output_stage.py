@@ -272,6 +272,7 @@ def test_a_touchstone_file_does_what_its_ladder_does_and_is_stored(cli, dead_tim
     assert bare.json["points"][0]["filter"] is None
 
 
+@pytest.mark.slow
 def test_a_sweep_over_networks_and_masks(cli):
     for order in (3, 5):
         ladder = LadderDesign(filter_order=order, filter_cutoff=0.5).ladder(5e6, 50, 1)

@@ -82,6 +82,7 @@ def assert_both_are_unbiased(lower, upper):
     ("scheme", "length", "min_pulse"),
     [*((scheme, 3, None) for scheme in SCHEMES), ("cyclic", 5, None), ("cyclic", 3, 0.4)],
 )
+@pytest.mark.slow
 def test_both_ends_are_bounds_on_the_rate_of_the_tick_patterns(scheme, length, min_pulse):
     front_end = FrontEnd(oversampling=3 if length == 3 else 2, min_pulse=min_pulse, **SHARP)
     snr_db = 13 if length == 3 else 10  # the noise is as strong as the rounding

@@ -44,6 +44,7 @@ def ideal_bracket(scheme, n, snr_db, blocks):
 @pytest.mark.parametrize(
     ("scheme", "n"), [(s, n) for s in SCHEMES for n in ((1, 3) if s == "cyclic" else (1, 4))]
 )
+@pytest.mark.slow
 def test_bracket_agrees_with_brute_force_integration(scheme, n, snr_db, annealed_width):
     encoder, rng = make_encoder(scheme, n), np.random.default_rng(SEED + 1)
     channel = AwgnChannel(snr_db, rng)

@@ -98,6 +98,7 @@ def test_a_band_that_the_path_does_not_pass(cli):
     ],
     ids=["flicker", "noise", "filtered noise", "clock", "hum", "other data"],
 )
+@pytest.mark.slow
 def test_a_channel_with_no_frames_is_not_called_too_short(cli, values, words):
     np.save("x.npy", values)
     outcome = cli("receive", "--from", "x.npy")

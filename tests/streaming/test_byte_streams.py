@@ -40,6 +40,7 @@ def received(samples):
 
 
 @pytest.mark.parametrize("name", PATHS)
+@pytest.mark.slow
 def test_a_file_passes_each_path_at_one_bit_under_its_limit(name):
     usable = [r for r in sequential_ladder() if r.bits_per_sample < limit(PATHS[name]) - 1]
     snr_db = 30 if usable else 36

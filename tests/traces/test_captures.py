@@ -158,6 +158,7 @@ def test_a_file_crosses_a_sound_card_as_sox_imitates_it(cli):
     assert Path("out.bin").read_bytes() == Path("in.bin").read_bytes()
 
 
+@pytest.mark.slow
 def test_the_three_exports_hold_the_same_ticks(cli):
     sending = (
         "--frames",

@@ -53,6 +53,7 @@ def test_siglents_fills_its_template(cli, plain):
 
 
 @pytest.mark.parametrize("maker", ["keysight", "siglent"])
+@pytest.mark.slow
 def test_receive_reads_them_back_and_also_as_a_generator_loops_them(cli, plain, maker):
     expected = cli("receive", "--from", "plain.csv", "--json").json
     cli("transmit", "--to", "x.csv", "--format", maker, *SMALL)

@@ -64,6 +64,7 @@ def test_forty_frames_of_forty(cli, pair, profile):
 
 
 @pytest.mark.parametrize("profile", ["hackrf", *BOTH_WAYS])
+@pytest.mark.slow
 def test_the_end_of_a_transmission_goes_out(cli, radio, profile):
     sending = ("--to", radio(profile, "air=air.cf32"), "--sample-rate", "1e6", "--frames", 40)
     assert cli("transmit", *sending, *TUNED, *SHORT, "--json").json["frames"] == 40
@@ -91,6 +92,7 @@ def send_ones(address, samples, sample_rate_hz):
 @pytest.mark.parametrize(
     ("profile", "gap"), [*((p, 0.05) for p in ("hackrf", *BOTH_WAYS)), ("lime", 0.25)]
 )
+@pytest.mark.slow
 def test_an_underflow_is_counted_once_and_an_idle_start_is_none(radio, profile, gap):
     # At these rates every queue lasts half a second or more, which rides out a busy machine.
     rate_hz = 2e5 if profile == "uhd" else 1e6

@@ -57,6 +57,7 @@ def test_a_file_crosses(cli, sending, receiving):
         ("pub", "sub", False, ("--zmq-key", "8 letter")),
     ],
 )
+@pytest.mark.slow
 def test_through_a_gnu_radio_flowgraph(cli, sending, receiving, tags, key):
     python, source, sink = gnuradio_python(), free_endpoint(), free_endpoint()
     graph = [python, ROOT / "examples/gnuradio_channel.py", "--source", source, "--sink", sink]
