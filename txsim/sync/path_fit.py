@@ -122,8 +122,7 @@ def _edge_density(sent: Waveform) -> Floats:
 
     The training has twice the header's edges, so that offset steps, and would pass for a slow pole.
     """
-    times = sent.times[0, 1:][np.diff(sent.levels[0]) != 0]
-    counts = np.histogram(times, 2 * _PERIOD, (0, _PERIOD))[0]
+    counts = np.histogram(sent.times[sent.steps != 0], 2 * _PERIOD, (0, _PERIOD))[0]
     return uniform_filter1d(counts.astype(np.float64), _DENSITY_SAMPLES)
 
 
